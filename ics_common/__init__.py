@@ -1,0 +1,1 @@
+"""What every part shares: the vehicle, frames, signals, messages and file readers."""

@@ -1,0 +1,36 @@
+"""The small discrete-time pieces that several parts share."""
+
+from math import inf
+
+from ics_common.signals import TIME_TOLERANCE
+
+
+def low_pass_share(cutoff: float, dt: float) -> float:
+    """The α of `y += α·(x − y)` whose pole, by the bilinear transform, lies exactly at `cutoff` rad/s."""
+    return min(1.0, cutoff * dt / (1.0 + 0.5 * cutoff * dt))
+
+
+class Every:
+    """Picks one stamp in each period from a stream of stamps that come every `step` seconds."""
+
+    def __init__(self, period: float, step: float) -> None:
+        self._wait = period - 0.5 * step
+        self._next = -inf
+
+    def due(self, t: float) -> bool:
+        if t < self._next:
+            return False
+        self._next = t + self._wait
+        return True
+
+
+class Held:
+    """Tells when a condition has been true without a break for `duration` seconds."""
+
+    def __init__(self, duration: float) -> None:
+        self._duration = duration - TIME_TOLERANCE
+        self._since = inf
+
+    def update(self, t: float, condition: bool) -> bool:
+        self._since = min(self._since, t) if condition else inf
+        return t - self._since >= self._duration

@@ -1,0 +1,75 @@
+"""The switches and filter settings that a gain file holds beside the gains. The defaults are the paper's law."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from ics_common.document import Entry
+from ics_common.schema import build
+
+
+def option(default: Any, description: str, low: float = 0.0, high: float = 1.0) -> Any:
+    return dataclasses.field(default=default, metadata={"description": description, "range": (low, high)})
+
+
+@dataclass(frozen=True)
+class LoopOptions:
+    stability_check: bool = option(True, "Refuse gains that are not stable enough on this vehicle.")
+    min_phase_margin: float = option(15.0, "The least phase margin of any loop, in degrees.", 0, 80)
+    derivative_cutoff: float = option(0.0, "Low-pass on the error's derivative alone, rad/s; 0 is none.", 0, 1000)
+    robust_epsilon: float = option(0.0, "The ε of the robust term −h²e₂/(4ε); 0 leaves the term out.", 0, 1e9)
+
+
+GATE_OPTIONS = ("stability_check", "min_phase_margin")
+"""The only options that may change while a node runs."""
+
+
+@dataclass(frozen=True)
+class PositionOptions(LoopOptions):
+    disturbance_limit: float = option(4.0, "The bound on the integral term, m/s².", 0, 20)
+    setpoint_rate_cutoff: float = option(30.0, "Low-pass on the attitude setpoint's rate, rad/s.", 1, 1000)
+    jerk_feedforward: bool = option(False, "Feed attitude rate and acceleration forward from the path.")
+    delay_compensation: bool = option(False, "Read the feedforward ahead by the motor lag and the delay.")
+
+
+@dataclass(frozen=True)
+class AttitudeOptions(LoopOptions):
+    disturbance_limit: float = option(20.0, "The bound on the integral term, rad/s².", 0, 1000)
+    lag_compensation: bool = option(False, "Lead thrust and torque, to cancel part of the motor lag.")
+    lead_ratio: float = option(2.0, "How many times faster lag compensation makes the motors.", 1, 10)
+
+
+@dataclass(frozen=True)
+class EstimatorOptions:
+    rls: bool = option(True, "Estimate mass, centre of mass and inertia.")
+    mass_memory: float = option(0.3, "The time constant of the mass estimate, s.", 0.1, 1000)
+    com_memory: float = option(2.0, "The time constant of the centre-of-mass estimate, s.", 0.1, 1000)
+    quick_adaptation: bool = option(False, "Start the estimates afresh when the payload changes.")
+    disturbance_observer: bool = option(False, "Estimate and cancel the remaining force and torque.")
+    force_bandwidth: float = option(4.0, "The force observer's bandwidth, rad/s.", 0, 30)
+    torque_bandwidth: float = option(4.0, "The torque observer's bandwidth, rad/s.", 0, 30)
+
+
+ESTIMATOR_PREFILTER = 30.0
+"""The low-pass, in rad/s, on every signal that the RLS and the observer see."""
+
+POSITION, ATTITUDE, ESTIMATOR = "position_controller", "attitude_controller", "parameter_estimator"
+OPTIONS: dict[str, Any] = {POSITION: PositionOptions, ATTITUDE: AttitudeOptions, ESTIMATOR: EstimatorOptions}
+AXES = {POSITION: ("x", "y", "z"), ATTITUDE: ("roll", "pitch", "yaw"), ESTIMATOR: ()}
+GAIN_NAMES = ("k1", "k2", "gamma", "kp", "ki", "kd")
+
+T = TypeVar("T", bound="LoopOptions | EstimatorOptions")
+
+
+def tuning_names(node: str) -> list[str]:
+    """Every parameter of a node that a gain file may set."""
+    gains = [f"gains.{axis}.{name}" for axis in AXES[node] for name in GAIN_NAMES]
+    return gains + [field.name for field in dataclasses.fields(OPTIONS[node])]
+
+
+def with_options(options: T, entries: Mapping[str, Entry]) -> T:
+    """The options after checking and applying those among `entries`."""
+    given = {name: entry for name, entry in entries.items() if not name.startswith("gains.")}
+    parsed = build(type(options), Entry(given, ""), "")
+    return dataclasses.replace(options, **{name: getattr(parsed, name) for name in given})

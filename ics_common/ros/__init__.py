@@ -1,0 +1,1 @@
+"""Helpers for nodes. Importing these needs ROS."""

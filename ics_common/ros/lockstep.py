@@ -1,0 +1,68 @@
+"""Make a node's steps independent of the order in which its topics happen to arrive."""
+
+from collections import deque
+from collections.abc import Callable
+from math import inf
+from typing import Any, Generic, TypeVar
+
+from ics_common.ros.node import FlightNode
+from ics_common.signals import TIME_TOLERANCE
+from ics_common.topics import Topic
+
+T = TypeVar("T")
+
+
+class SlowInput(Generic[T]):
+    """A step at time t uses the newest message stamped before t."""
+
+    def __init__(self, initial: T) -> None:
+        self._value = initial
+        self._queue: deque[Any] = deque(maxlen=100)
+        self.newest = -inf
+
+    def add(self, signal: Any) -> None:
+        self._queue.append(signal)
+        self.newest = signal.t
+
+    def before(self, t: float) -> T:
+        queue = self._queue
+        while queue and queue[0].t < t - TIME_TOLERANCE:
+            self._value = queue.popleft()
+        return self._value
+
+
+class Stepper:
+    """Runs `step(*inputs)` once for each call of `request`.
+
+    In lockstep a step waits until no slow input that it should use can still be under way. On hardware it
+    never waits.
+    """
+
+    def __init__(self, node: FlightNode, step: Callable[..., None]) -> None:
+        self._node, self._step = node, step
+        self._period = node.vehicle.slow_steps * node.vehicle.period + TIME_TOLERANCE
+        self._slow: list[SlowInput[Any]] = []
+        self._waiting: deque[tuple[Any, ...]] = deque()
+
+    def slow_input(self, topic: Topic[T], initial: T) -> SlowInput[T]:
+        slow = SlowInput(initial)
+        self._slow.append(slow)
+
+        def receive(signal: T) -> None:
+            slow.add(signal)
+            self._run()
+
+        self._node.subscribe(topic, receive)
+        return slow
+
+    def request(self, *inputs: Any) -> None:
+        """The first input's stamp is the step's time."""
+        self._waiting.append(inputs)
+        self._run()
+
+    def _run(self) -> None:
+        waiting = self._waiting
+        while waiting:
+            if self._node.lockstep and any(slow.newest + self._period < waiting[0][0].t for slow in self._slow):
+                return
+            self._step(*waiting.popleft())

@@ -1,0 +1,123 @@
+"""What every node of this package has: typed topics, diagnostics and an orderly end."""
+
+import importlib
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from ics_common import topics
+from ics_common.messages import encode_status
+from ics_common.ros.parameters import ParameterNode
+from ics_common.signals import Event, Level, LinkStatus
+from ics_common.topics import Topic
+from ics_common.vehicle import load_vehicle
+
+T = TypeVar("T")
+
+HISTORY = 200
+"""Messages that a publisher keeps for a subscriber that joins late or has fallen behind."""
+LINK_SILENCE = 1.0
+"""After this many seconds without word from the bridge, the vehicle's watchdog has long cut the motors."""
+
+
+@cache
+def message_class(type_name: str) -> Any:
+    package, kind, name = type_name.split("/")
+    return getattr(importlib.import_module(f"{package}.{kind}"), name)
+
+
+def new_message(type_name: str) -> Any:
+    return message_class(type_name)()
+
+
+class FlightNode(ParameterNode):
+    """In lockstep every topic is latched, so that nodes may start in any order and miss nothing."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.vehicle = load_vehicle(self.setting("vehicle", "qball2", "A shipped vehicle's name, or a vehicle file."))
+        self.lockstep = self.setting(
+            "lockstep", False, "Wait for every input of a step, as the simulator needs. Off on hardware."
+        )
+        self.exit_status: int | None = None
+        """Set this to end the process."""
+        self._link: LinkStatus | None = None
+        self._link_heard = 0.0
+        self._events: Callable[[Event], None] | None = None
+        self._diagnostics = self.create_publisher(message_class(topics.EVENTS.type), "/diagnostics", 10)
+        self.create_timer(1.0, self._publish_status)
+        if not self.lockstep:
+            self.subscribe(topics.LINK, self._note_link)
+
+    def now(self) -> float:
+        """The time on the clock that stamps the sensors on hardware."""
+        return time.time()
+
+    def qos(self, topic: Topic[Any], depth: int = HISTORY) -> Any:
+        latched = topic.latched or self.lockstep
+        durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
+        return QoSProfile(depth=depth, reliability=ReliabilityPolicy.RELIABLE, durability=durability)
+
+    def publisher(self, topic: Topic[T]) -> Callable[[T], None]:
+        publish = self.create_publisher(message_class(topic.type), topic.name, self.qos(topic)).publish
+        encode = topic.encode
+        return lambda signal: publish(encode(signal, new_message))
+
+    def subscribe(self, topic: Topic[T], callback: Callable[[T], object], depth: int = HISTORY) -> None:
+        decode = topic.decode
+
+        def receive(message: Any) -> None:
+            try:
+                signal = decode(message)
+            except (LookupError, ValueError):
+                self.get_logger().warning(f"Ignoring a malformed message on {topic.name}.", throttle_duration_sec=5.0)
+                return
+            callback(signal)
+
+        self.create_subscription(message_class(topic.type), topic.name, receive, self.qos(topic, depth))
+
+    def enable_events(self) -> None:
+        """Call once, at start-up, in a node that will `announce`."""
+        self._events = self.publisher(topics.EVENTS)
+
+    def announce(self, events: list[Event]) -> None:
+        """Empty a list of events onto `events`, `/diagnostics` and the log."""
+        assert self._events is not None
+        while events:
+            event = events.pop(0)
+            self._events(event)
+            self._diagnose(event.t, event.name, event.level, event.message, {})
+            if event.level is Level.OK:
+                self.get_logger().info(event.message)
+            else:
+                self.get_logger().warning(f"{event.name}: {event.message}")
+
+    def status(self) -> tuple[Level, str, dict[str, str]]:
+        """What to say on `/diagnostics` once a second."""
+        return Level.OK, "running", {}
+
+    def interrupt(self) -> None:
+        """Called once, on Ctrl-C. The node keeps running until `may_exit`."""
+
+    def may_exit(self) -> bool:
+        """On hardware, no node leaves while the motors turn."""
+        heard = time.monotonic() - self._link_heard < LINK_SILENCE
+        return not (self._link and self._link.motors_on and heard)
+
+    def close(self) -> None:
+        """Called last, however the node ends."""
+
+    def _note_link(self, link: LinkStatus) -> None:
+        self._link, self._link_heard = link, time.monotonic()
+
+    def _publish_status(self) -> None:
+        self._diagnose(self.now(), "status", *self.status())
+
+    def _diagnose(self, t: float, name: str, level: Level, text: str, values: dict[str, str]) -> None:
+        source = self.get_fully_qualified_name()
+        message = encode_status(new_message, t, f"{source}: {name}", level, text, values)
+        message.status[0].hardware_id = self.vehicle.name
+        self._diagnostics.publish(message)

@@ -1,0 +1,196 @@
+"""The values that pass between the parts. They are the same in one process, over ROS and in a bag.
+
+Units are SI and angles radians. `t` is the time, in seconds, of the measurement that a value stems from.
+"""
+
+from __future__ import annotations
+
+from enum import Enum
+from typing import NamedTuple
+
+from ics_common.frames import ZERO, Quaternion, Vector, add
+
+TIME_TOLERANCE = 1e-6
+"""Stamps closer than this are the same instant."""
+
+
+class Imu(NamedTuple):
+    t: float
+    gyro: Vector
+    accel: Vector
+    """Specific force in the body frame: +9.81 on z at rest."""
+
+
+class Pose(NamedTuple):
+    t: float
+    position: Vector
+    attitude: Quaternion
+
+
+class Battery(NamedTuple):
+    t: float
+    voltage: float
+
+
+class Odometry(NamedTuple):
+    t: float
+    position: Vector
+    velocity: Vector
+    """In the world frame. The ROS message carries it in the body frame."""
+    attitude: Quaternion
+    rates: Vector
+    """In the body frame."""
+
+
+class Reference(NamedTuple):
+    """Where the vehicle should be at `t`, in the world frame."""
+
+    t: float
+    position: Vector
+    velocity: Vector = ZERO
+    acceleration: Vector = ZERO
+    jerk: Vector = ZERO
+    snap: Vector = ZERO
+    yaw: float = 0.0
+    yaw_rate: float = 0.0
+    yaw_acceleration: float = 0.0
+
+    def at(self, t: float) -> Reference:
+        """The reference a moment later, by its Taylor series."""
+        start, p, v, a, j, s, yaw, yaw_rate, yaw_acceleration = self
+        h = t - start
+        return Reference(
+            t,
+            add(p, add(v, add(a, j, h / 3.0), h / 2.0), h),
+            add(v, add(a, j, h / 2.0), h),
+            add(a, add(j, s, h / 2.0), h),
+            add(j, s, h),
+            s,
+            yaw + h * (yaw_rate + h / 2.0 * yaw_acceleration),
+            yaw_rate + h * yaw_acceleration,
+            yaw_acceleration,
+        )
+
+
+class Phase(str, Enum):
+    DISARMED = "disarmed"
+    ARMED = "armed"
+    TAKEOFF = "takeoff"
+    HOVER = "hover"
+    PATH = "path"
+    LANDING = "landing"
+    TOUCHDOWN = "touchdown"
+    """The landing has reached the floor's height, and sinks until the floor is felt."""
+    STOPPED = "stopped"
+    """Motors off until the nodes are started again."""
+
+
+FLYING = frozenset({Phase.TAKEOFF, Phase.HOVER, Phase.PATH, Phase.LANDING, Phase.TOUCHDOWN})
+
+
+class FlightState(NamedTuple):
+    t: float = 0.0
+    phase: Phase = Phase.DISARMED
+    airborne: bool = False
+    """Clear of the floor, so that estimates may adapt."""
+    blind: bool = False
+    """Descending without motion capture."""
+    takeoff_time: float = 0.0
+    """When the latest climb started; 0 before the first."""
+    failsafe: str = ""
+    """The name of the failsafe that is ending, or ended, the flight."""
+
+
+class AttitudeSetpoint(NamedTuple):
+    t: float
+    thrust: float = 0.0
+    """In newtons. Zero while not flying."""
+    angles: Vector = ZERO
+    rates: Vector = ZERO
+    accelerations: Vector = ZERO
+    armed: bool = False
+    airborne: bool = False
+
+
+class Motors(NamedTuple):
+    t: float
+    commands: tuple[float, ...]
+    """Each rotor's share of full thrust, in the vehicle file's order. All zero means disabled."""
+
+
+class Inertia(NamedTuple):
+    t: float
+    mass: float
+    com: Vector
+    """The centre of mass in the body frame. Its height cannot be observed and stays 0."""
+    moments: Vector
+
+
+class Disturbance(NamedTuple):
+    t: float = 0.0
+    force: Vector = ZERO
+    """In the world frame."""
+    torque: Vector = ZERO
+    """In the body frame."""
+
+
+class Terms(NamedTuple):
+    """What one loop asks for, split as a PID would: accelerations in m/s² or rad/s²."""
+
+    t: float
+    p: Vector = ZERO
+    i: Vector = ZERO
+    d: Vector = ZERO
+    feedforward: Vector = ZERO
+    thrust: float = 0.0
+    saturated: bool = False
+
+
+class FusionStatus(NamedTuple):
+    t: float
+    pose_age: float
+    """Time since the newest pose that was accepted."""
+    locked_for: float
+    """Time since the filter last started from a pose."""
+    up_error: float
+    """The angle between up by the accelerometer and up by motion capture. It has meaning at rest."""
+    rejected: int
+    gyro_bias: Vector
+    accel_bias: Vector
+
+
+class LinkStatus(NamedTuple):
+    t: float
+    connected: bool
+    round_trip: float
+    loss: float
+    """The share of recent packets that were lost."""
+    motors_on: bool
+    backup: bool
+    """The bridge is landing the vehicle itself, or has done so, because motor commands stopped."""
+
+
+class Settings(NamedTuple):
+    """The gains and switches in force on one node, by parameter name."""
+
+    t: float
+    values: dict[str, float]
+
+
+class Level(int, Enum):
+    """The levels of `diagnostic_msgs/DiagnosticStatus`."""
+
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+class Event(NamedTuple):
+    """Something to mark on the time axis. Failsafes are named `failsafe/...`."""
+
+    t: float
+    name: str
+    message: str
+    level: Level = Level.OK
+    value: float = 0.0
+    """The event's one figure, if it has one, such as the speed of a `touchdown`."""

@@ -1,0 +1,192 @@
+"""The vehicle file: what the controllers believe about the vehicle, unladen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from ics_common.document import Entry, read_document
+from ics_common.frames import GRAVITY, ZERO, Vector
+from ics_common.resources import find_config
+from ics_common.schema import build_file, within
+from ics_common.signals import Inertia
+from ics_common.topics import SLOW_PERIOD
+
+
+@dataclass(frozen=True)
+class Rotor:
+    name: str
+    position_m: tuple[float, float] = within(-5, 5)
+    spin: Literal["cw", "ccw"] = "cw"
+    """Seen from above. A clockwise rotor turns the body anticlockwise."""
+
+
+@dataclass(frozen=True)
+class MotorSpec:
+    max_thrust_n: float = within(1e-3, 1e4)
+    """K_t: one rotor's thrust at full command and the rated voltage."""
+    max_torque_nm: float = within(1e-6, 1e3)
+    """K_Q: its drag torque then."""
+    bandwidth_rad_s: float = within(1, 500)
+    idle: float = within(1e-3, 0.2, 0.02)
+    """The command while armed, and the least in flight."""
+
+
+@dataclass(frozen=True)
+class BatterySpec:
+    full_v: float = within(1, 200)
+    empty_v: float = within(1, 200)
+    rated_v: float = within(1, 200)
+    low_v: float = within(0, 200)
+    """Below this for a second, the vehicle lands."""
+    capacity_ah: float = within(1e-3, 1e3)
+    resistance_ohm: float = within(0, 5)
+    max_current_a: float = within(0, 5e3)
+    """With every rotor at full speed."""
+
+    def __post_init__(self) -> None:
+        if not max(self.empty_v, self.low_v) < self.full_v:
+            raise ValueError("battery.empty_v and low_v must be below full_v. Correct them.")
+        if self.resistance_ohm * self.max_current_a > self.empty_v / 2:
+            raise ValueError("the battery would lose over half its voltage at full current. Check the units.")
+
+
+@dataclass(frozen=True)
+class DragSpec:
+    coefficient_kg_m: float = within(0, 10, 0.0)
+    point_m: Vector = within(-5, 5, ZERO)
+
+
+@dataclass(frozen=True)
+class ControlSpec:
+    rate_hz: float = within(50, 2000, 200.0)
+    """The IMU's rate, which drives both loops."""
+    command_delay_s: float = within(0, 0.1, 0.005)
+
+
+@dataclass(frozen=True)
+class ImuSpec:
+    """Noises and biases are standard deviations of one sample."""
+
+    delay_s: float = within(0, 0.1, 0.005)
+    gyro_noise_rad_s: float = within(0, 2, 0.005)
+    accel_noise_m_s2: float = within(0, 20, 0.2)
+    gyro_bias_rad_s: float = within(0, 0.5, 0.01)
+    accel_bias_m_s2: float = within(0, 2, 0.05)
+
+
+@dataclass(frozen=True)
+class MocapSpec:
+    rate_hz: float = within(5, 2000, 100.0)
+    delay_s: float = within(0, 0.15, 0.015)
+    position_noise_m: float = within(1e-6, 0.1, 0.0003)
+    attitude_noise_deg: float = within(1e-4, 10, 0.2)
+
+
+@dataclass(frozen=True)
+class Limits:
+    tilt_deg: float = within(1, 70, 25.0)
+    """The most that the position loop asks for."""
+    cut_tilt_deg: float = within(5, 85, 40.0)
+    """Past this the motors are cut."""
+    thrust_share: float = within(0.1, 1, 0.85)
+    """The most collective thrust, as a share of what the battery can give. The rest is kept for torque."""
+    speed_m_s: float = within(0.05, 30, 2.0)
+    yaw_rate_deg_s: float = within(1, 1000, 120.0)
+    geofence_min_m: Vector = within(-1e3, 1e3, (-3.0, -3.0, -0.5))
+    geofence_max_m: Vector = within(-1e3, 1e3, (3.0, 3.0, 3.5))
+
+    def __post_init__(self) -> None:
+        if self.cut_tilt_deg <= self.tilt_deg:
+            raise ValueError("limits.cut_tilt_deg must be above tilt_deg. Raise it, or lower tilt_deg.")
+        if any(low >= high for low, high in zip(self.geofence_min_m, self.geofence_max_m)):
+            raise ValueError("limits.geofence_min_m must be below geofence_max_m on every axis. Swap them.")
+
+
+@dataclass(frozen=True)
+class EstimatorBounds:
+    """The sets onto which the estimates are projected."""
+
+    mass_kg: tuple[float, float] = within(1e-3, 1e3)
+    com_m: float = within(1e-5, 1)
+    inertia_factor: tuple[float, float] = within(0.1, 10, (0.7, 1.6))
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    name: str
+    rotors: tuple[Rotor, ...]
+    motors: MotorSpec
+    battery: BatterySpec
+    estimator: EstimatorBounds
+    mass_kg: float = within(1e-3, 1e3)
+    inertia_kg_m2: Vector = within(1e-8, 1e3)
+    gains: str = "default"
+    """The gain set to use when none is named: a shipped name, or a path from the vehicle file's folder."""
+    drag: DragSpec = DragSpec()
+    control: ControlSpec = ControlSpec()
+    imu: ImuSpec = ImuSpec()
+    mocap: MocapSpec = MocapSpec()
+    limits: Limits = Limits()
+
+    def __post_init__(self) -> None:
+        if not 4 <= len(self.rotors) <= 16:
+            raise ValueError(f"rotors has {len(self.rotors)} entries. List 4 to 16.")
+        effect = np.array(self.rotor_effects)
+        if np.linalg.matrix_rank(effect) < 4 or np.linalg.pinv(effect)[0].min() <= 0:
+            raise ValueError(
+                "these rotors cannot hover and control roll, pitch and yaw. "
+                "Check their positions, and that neighbours spin in opposite directions."
+            )
+        lift = len(self.rotors) * self.motors.max_thrust_n * self.limits.thrust_share
+        if lift <= self.mass_kg * GRAVITY:
+            raise ValueError(f"{lift:.3g} N of thrust cannot lift {self.mass_kg:g} kg. Check the units.")
+        low, high = self.estimator.mass_kg
+        if not low <= self.mass_kg <= high or low == high:
+            raise ValueError("mass_kg lies outside estimator.mass_kg. Widen those bounds.")
+        low, high = self.estimator.inertia_factor
+        if not low <= 1 <= high or low == high:
+            raise ValueError("estimator.inertia_factor must be a range that includes 1. Widen it.")
+
+    @cached_property
+    def rotor_effects(self) -> tuple[tuple[float, float, float, float], ...]:
+        """Thrust and the three torques that each rotor gives at full speed."""
+        k_t, k_q = self.motors.max_thrust_n, self.motors.max_torque_nm
+        return tuple(
+            (k_t, k_t * rotor.position_m[1], -k_t * rotor.position_m[0], k_q if rotor.spin == "cw" else -k_q)
+            for rotor in self.rotors
+        )
+
+    @property
+    def period(self) -> float:
+        return 1.0 / self.control.rate_hz
+
+    @property
+    def slow_steps(self) -> int:
+        """Control steps between two messages on a slow topic."""
+        return max(1, round(SLOW_PERIOD * self.control.rate_hz))
+
+    @property
+    def loop_delay(self) -> float:
+        """From an IMU sample's stamp to its command reaching the motors."""
+        return self.imu.delay_s + self.control.command_delay_s
+
+    @property
+    def unladen(self) -> Inertia:
+        return Inertia(0.0, self.mass_kg, ZERO, self.inertia_kg_m2)
+
+    def max_thrust(self, voltage: float) -> float:
+        """The most collective thrust that the position loop may ask for."""
+        full = len(self.rotors) * self.motors.max_thrust_n * (voltage / self.battery.rated_v) ** 2
+        return self.limits.thrust_share * full
+
+
+def load_vehicle(name: str | Path = "qball2", overrides: Mapping[str, Entry] | None = None) -> Vehicle:
+    """Read a shipped vehicle by name, or a vehicle file by path."""
+    path = find_config("vehicles", name)
+    vehicle = build_file(Vehicle, read_document(path), overrides)
+    beside = path.parent / vehicle.gains
+    return replace(vehicle, gains=str(beside)) if beside.is_file() else vehicle
