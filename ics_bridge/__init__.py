@@ -1,0 +1,1 @@
+"""The link to a real vehicle and to motion capture."""

@@ -1,0 +1,1 @@
+"""The control law, its gains, both loops and the flight manager."""

@@ -1,0 +1,115 @@
+"""What the flight manager knows of the other parts, and the reasons not to arm or not to fly on."""
+
+from dataclasses import replace
+from math import degrees, inf, radians
+
+from ics_common.errors import RefusedError
+from ics_common.filters import Held
+from ics_common.frames import GRAVITY, tilt
+from ics_common.options import OPTIONS
+from ics_common.signals import Battery, FusionStatus, Inertia, LinkStatus, Odometry, Settings, Terms
+from ics_common.vehicle import Vehicle
+from ics_controller.margins import margins, objection
+from ics_controller.tuning import Tuning
+
+STALE = 0.5
+"""A part that has been silent for this many seconds is taken to be dead."""
+COAST = 0.5
+"""How long the flight goes on without motion capture."""
+SETTLING = 1.0
+"""How long the Kalman filter needs to learn the biases."""
+MAX_UP_ERROR = radians(6.0)
+MAX_ARMING_TILT = radians(10.0)
+LOW_BATTERY_TIME = 1.0
+ARMING_RESERVE = 0.15
+"""Arming needs this share of the span from `low_v` to `full_v` on top of the sag in hover."""
+
+
+class Health:
+    """The newest message from each part. `needs_link` is true on hardware."""
+
+    def __init__(self, vehicle: Vehicle, needs_link: bool = False) -> None:
+        self._vehicle, self._needs_link = vehicle, needs_link
+        self._battery_low = Held(LOW_BATTERY_TIME)
+        self._tuning = Tuning()
+        self._tuned: set[str] = set()
+        self.battery: Battery | None = None
+        self.fusion: FusionStatus | None = None
+        self.link: LinkStatus | None = None
+        self.inertia: Inertia | None = None
+        self.attitude_terms: Terms | None = None
+
+    def set_settings(self, node: str, settings: Settings) -> None:
+        self._tuning = self._tuning.with_published(node, settings.values)
+        self._tuned.add(node)
+
+    def check_arming(self, odometry: Odometry | None, now: float) -> None:
+        """Raise `RefusedError` with the first reason not to arm."""
+        fusion, battery = self.fusion, self.battery
+        if self._needs_link and not (self.link and self.link.connected and now - self.link.t < STALE):
+            raise RefusedError("there is no link to the vehicle; check vehicle_uri and the on-board model")
+        if odometry is None or fusion is None or now - odometry.t > STALE:
+            raise RefusedError("there is no state estimate; check that imu and mocap/pose are published")
+        if fusion.pose_age > COAST:
+            raise RefusedError(f"the last good pose is {fusion.pose_age:.1f} s old; check the cameras and markers")
+        if fusion.locked_for < SETTLING:
+            raise RefusedError("sensor fusion is still settling; try again in a second")
+        if fusion.up_error > MAX_UP_ERROR:
+            raise RefusedError(
+                f"the IMU and motion capture disagree by {degrees(fusion.up_error):.0f}° about where up is; "
+                "run `ics check`"
+            )
+        if tilt(odometry.attitude) > MAX_ARMING_TILT:
+            raise RefusedError(f"the vehicle is tilted by {degrees(tilt(odometry.attitude)):.0f}°; set it level")
+        if self._outside(odometry):
+            raise RefusedError("the vehicle is outside the geofence; move it, or change the vehicle file's limits")
+        if battery is None or now - battery.t > STALE:
+            raise RefusedError("there is no battery reading; check that battery is published")
+        if not battery.voltage >= (needed := self._arming_voltage()):
+            raise RefusedError(f"the battery is at {battery.voltage:.2f} V and {needed:.2f} V is needed; charge it")
+        for name, message in (("parameter_estimator", self.inertia), ("a controller", self.attitude_terms)):
+            if message is None or now - message.t > STALE:
+                raise RefusedError(f"{name} is not running; start all the nodes")
+        if self._needs_link:
+            self._check_link_delay()
+
+    def reason_to_land(self, odometry: Odometry) -> tuple[str, str] | None:
+        """The name and text of a failsafe that calls for stopping and landing."""
+        t, low = odometry.t, self._vehicle.battery.low_v
+        if self._outside(odometry):
+            x, y, z = odometry.position
+            return "geofence", f"Left the geofence at ({x:.2f}, {y:.2f}, {z:.2f}) m."
+        if self._battery_low.update(t, self.battery is not None and self.battery.voltage < low):
+            return "low_battery", f"The battery has been below {low:g} V for {LOW_BATTERY_TIME:g} s."
+        if t - (self.inertia.t if self.inertia else -inf) > STALE:
+            return "estimator_lost", "parameter_estimator has fallen silent."
+        return None
+
+    @property
+    def mocap_lost(self) -> bool:
+        return self.fusion is not None and self.fusion.pose_age > COAST
+
+    def _outside(self, odometry: Odometry) -> bool:
+        limits = self._vehicle.limits
+        return not all(a <= p <= b for a, p, b in zip(limits.geofence_min_m, odometry.position, limits.geofence_max_m))
+
+    def _arming_voltage(self) -> float:
+        vehicle, spec = self._vehicle, self._vehicle.battery
+        hover = vehicle.mass_kg * GRAVITY / (len(vehicle.rotors) * vehicle.motors.max_thrust_n)
+        sag: float = spec.resistance_ohm * spec.max_current_a * hover**1.5
+        return spec.low_v + sag + ARMING_RESERVE * (spec.full_v - spec.low_v - sag)
+
+    def _check_link_delay(self) -> None:
+        """Run the stability gate again with the measured round trip in place of the vehicle file's delays."""
+        if self._tuned != set(OPTIONS):
+            raise RefusedError("the gains in force are not known yet; start all the nodes")
+        assert self.link is not None
+        vehicle, tuning, delay = self._vehicle, self._tuning, self.link.round_trip
+        if delay <= vehicle.loop_delay or not (tuning.position.stability_check or tuning.attitude.stability_check):
+            return
+        slower = replace(vehicle, control=replace(vehicle.control, command_delay_s=delay - vehicle.imu.delay_s))
+        least = max(tuning.position.min_phase_margin, tuning.attitude.min_phase_margin)
+        if reason := objection(margins(slower, tuning), least):
+            raise RefusedError(
+                f"with the link's round trip of {delay * 1e3:.0f} ms, {reason}; improve the link or soften the gains"
+            )

@@ -1,0 +1,123 @@
+"""Stability margins of every loop, and the gate that refuses gains without enough of them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ics_common.errors import RefusedError
+from ics_common.options import ATTITUDE, AXES, POSITION
+from ics_common.vehicle import Vehicle
+from ics_controller.linear_model import LinearModel, Loop
+from ics_controller.transfer import is_hurwitz
+from ics_controller.tuning import Tuning
+
+INNER_FIRST = (*AXES[ATTITUDE], *AXES[POSITION])
+
+_OMEGA = np.logspace(-2.5, 3.5, 600)
+_POWERS = (1j * _OMEGA[:, None]) ** np.arange(24)
+
+
+@dataclass(frozen=True)
+class Margins:
+    """Where a loop crosses over more than once, each figure is the worst."""
+
+    axis: str
+    through: str
+    stable: bool
+    crossover_rad_s: float
+    phase_margin_deg: float
+    """Negative when the loop is unstable."""
+    gain_margin_db: float
+    """How far the loop's gain may rise."""
+    lower_gain_margin_db: float
+    """How far it may fall."""
+    delay_margin_s: float
+
+    @property
+    def name(self) -> str:
+        return f"the {self.axis} loop" + (f" (through {self.through})" if self.through else "")
+
+
+def loop_margins(loop: Loop) -> Margins:
+    transfer = loop.open_loop
+    numerator, denominator = transfer.numerator, transfer.denominator
+    # einsum keeps this out of BLAS, whose threads cost more than the product.
+    response = np.einsum("ij,j", _POWERS[:, : len(numerator)], numerator)
+    response /= np.einsum("ij,j", _POWERS[:, : len(denominator)], denominator)
+    stable = is_hurwitz(transfer.closed().denominator)
+    omega, at_unity = _crossings(np.abs(response) - 1.0, response)
+    to_instability = np.angle(-at_unity, deg=True)
+    if not len(omega):
+        return Margins(loop.axis, loop.through, stable, 0.0, 0.0, 0.0, 0.0, 0.0)
+    worst = int(np.abs(to_instability).argmin())
+    crossover, phase = float(omega[worst]), abs(float(to_instability[worst]))
+    if not stable:
+        return Margins(loop.axis, loop.through, False, crossover, -phase, 0.0, 0.0, 0.0)
+    _, on_real_axis = _crossings(response.imag, response)
+    decibels = (-20.0 * np.log10(-on_real_axis.real[on_real_axis.real < 0.0])).tolist()
+    return Margins(
+        loop.axis,
+        loop.through,
+        True,
+        crossover,
+        phase,
+        min((db for db in decibels if db > 0.0), default=inf),
+        min((-db for db in decibels if db <= 0.0), default=inf),
+        float((np.radians(to_instability % 360.0) / omega).min()),
+    )
+
+
+def margins(vehicle: Vehicle, tuning: Tuning, axes: Iterable[str] = INNER_FIRST) -> list[Margins]:
+    """One result for each axis. For x and y it is the worse of the loops through roll and through pitch."""
+    model = LinearModel(vehicle, tuning)
+    tilts = ("pitch",) if tuning.gains["roll"] == tuning.gains["pitch"] else ("pitch", "roll")
+    results = []
+    for axis in axes:
+        carriers = ("",) if axis not in ("x", "y") else ("roll",) if axis == "y" and len(tilts) == 1 else tilts
+        found = (loop_margins(model.loop(axis, through)) for through in carriers)
+        results.append(min(found, key=lambda result: result.phase_margin_deg))
+    return results
+
+
+def objection(results: Iterable[Margins], min_phase_margin: float) -> str:
+    """Why these margins are not enough, or an empty string."""
+    for result in results:
+        if result.stable and result.phase_margin_deg >= min_phase_margin:
+            continue
+        where = f"phase margin {result.phase_margin_deg:.1f}° at {result.crossover_rad_s:.3g} rad/s"
+        problem = f"has too little margin ({where}; the least is {min_phase_margin:g}°)"
+        if not result.stable:
+            problem = f"is unstable ({where})"
+        return f"{result.name} {problem}"
+    return ""
+
+
+def check_stability(vehicle: Vehicle, tuning: Tuning, node: str = "", axes: Iterable[str] = INNER_FIRST) -> str:
+    """The second gate, by one controller's `min_phase_margin` and `stability_check`, or by both's.
+
+    Raises `RefusedError`. Returns a warning if the gains pass only because the check is off, else "".
+    """
+    results = margins(vehicle, tuning, axes)
+    warning = ""
+    for options in [tuning.options_of(name) for name in ([node] if node else [POSITION, ATTITUDE])]:
+        if reason := objection(results, options.min_phase_margin):
+            if options.stability_check:
+                raise RefusedError(
+                    f"On {vehicle.name}, {reason}. Lower that loop's kp or ki, or move its kd; "
+                    "`ics margins --out DIR` draws the stable region."
+                )
+            warning = f"stability_check is off, and on {vehicle.name} {reason}. The vehicle may crash."
+    return warning
+
+
+def _crossings(
+    values: NDArray[np.float64], response: NDArray[np.complex128]
+) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+    """The frequency and the response at each change of sign in `values`."""
+    positive = values > 0.0
+    i = np.flatnonzero(positive[:-1] != positive[1:])
+    share = values[i] / (values[i] - values[i + 1])
+    return _OMEGA[i] + share * (_OMEGA[i + 1] - _OMEGA[i]), response[i] + share * (response[i + 1] - response[i])

@@ -1,0 +1,1 @@
+"""Reference paths: time in, derivatives out."""

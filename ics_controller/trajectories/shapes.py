@@ -1,0 +1,61 @@
+"""The built-in paths. Each starts and ends at rest, and counts from the hover point."""
+
+from math import cos, radians, sin, tau
+
+from ics_common.frames import ZERO, clamp
+from ics_common.mission import PathSpec
+from ics_common.signals import Reference
+from ics_controller.trajectories.move import Move, Polynomial
+
+# The integral of s(u).
+_RAMP = Polynomial([0.0, 0.0, 0.0, 0.0, 0.0, 7.0, -14.0, 10.0, -2.5])
+
+
+class Shape:
+    relative_position = True
+    relative_yaw = True
+
+    def __init__(self, spec: PathSpec) -> None:
+        self._spec = spec
+        self._step = Move(Reference(0.0, ZERO), spec.size_m, radians(spec.turn_deg), spec.period_s)
+        looping = spec.loops * spec.period_s + spec.ramp_s
+        self.duration = spec.wait_s + {"hover": 0.0, "step": spec.period_s}.get(spec.shape, looping) + spec.hold_s
+
+    def sample(self, t: float) -> Reference:
+        spec = self._spec
+        if spec.shape == "hover":
+            return Reference(t, ZERO)
+        if spec.shape == "step":
+            return self._step.sample(t - spec.wait_s)._replace(t=t)
+        up, down = self._ramp(t - spec.wait_s), self._ramp(t - spec.wait_s - spec.loops * spec.period_s)
+        phase = [tau / spec.period_s * (a - b) for a, b in zip(up, down)]
+        x = _sine(spec.size_m[0], phase)
+        if spec.shape == "figure_eight":
+            y = _sine(spec.size_m[1], [2.0 * p for p in phase])
+        else:
+            y = _sine(spec.size_m[1], [phase[0] - tau / 4.0, *phase[1:]])
+            y[0] += spec.size_m[1]
+        p, v, a, j, s = zip(x, y, (0.0,) * 5)
+        return Reference(t, p, v, a, j, s)
+
+    def _ramp(self, t: float) -> list[float]:
+        """A clock that starts at t = 0 and whose rate rises to 1 as s(t/ramp), with four derivatives."""
+        ramp = self._spec.ramp_s
+        if t <= 0.0:
+            return [0.0] * 5
+        if t >= ramp:
+            return [t - 0.5 * ramp, 1.0, 0.0, 0.0, 0.0]
+        return [value * ramp ** (1 - n) for n, value in enumerate(_RAMP.derivatives(clamp(t / ramp, 0.0, 1.0)))]
+
+
+def _sine(amplitude: float, phase: list[float]) -> list[float]:
+    """amplitude·sin(p) and four derivatives, by the chain rule."""
+    p, p1, p2, p3, p4 = phase
+    s, c = amplitude * sin(p), amplitude * cos(p)
+    return [
+        s,
+        c * p1,
+        c * p2 - s * p1**2,
+        c * (p3 - p1**3) - 3.0 * s * p1 * p2,
+        c * (p4 - 6.0 * p1**2 * p2) + s * (p1**4 - 3.0 * p2**2 - 4.0 * p1 * p3),
+    ]

@@ -1,0 +1,91 @@
+"""Change one controller's gains in flight: both gates, a bumpless swap, and a way back."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from math import radians
+
+from ics_common.document import Entry
+from ics_common.errors import InputError, RefusedError
+from ics_common.gain_file import check_name
+from ics_common.options import ATTITUDE, AXES, GATE_OPTIONS, POSITION
+from ics_common.signals import Event, Level, Settings
+from ics_common.vehicle import Vehicle
+from ics_controller.law import FADE_TIME, ControlLaw
+from ics_controller.margins import INNER_FIRST, check_stability
+from ics_controller.oscillation import OscillationDetector
+from ics_controller.tuning import Tuning
+
+REVERT_TIME = 0.05
+_NOISE_FLOOR = {POSITION: 0.004, ATTITUDE: radians(0.75)}
+
+
+class Tuner:
+    """`tuning` holds this node's gains and the newest known of the other nodes'."""
+
+    def __init__(self, node: str, vehicle: Vehicle, tuning: Tuning, law: ControlLaw) -> None:
+        self._node, self._vehicle, self._law = node, vehicle, law
+        self._detector = OscillationDetector(_NOISE_FLOOR[node])
+        self._trusted = self.tuning = tuning
+        self._t = 0.0
+        self.events: list[Event] = []
+        """What happened since the caller last cleared this list."""
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(self._t, {name: float(value) for name, value in self.tuning.parameters(self._node).items()})
+
+    def set_peer(self, node: str, settings: Settings) -> None:
+        self.tuning = self.tuning.with_published(node, settings.values)
+
+    def judge(self, values: Mapping[str, object]) -> tuple[Tuning, str]:
+        """The tuning that these values would make, and a warning or "". Raises `RefusedError`; changes nothing."""
+        node, present = self._node, self.tuning
+        entries = {name: Entry(str(value), node) for name, value in values.items()}
+        try:
+            for name, entry in entries.items():
+                check_name(node, name, entry)
+            wanted = present.with_layer({node: entries})
+        except InputError as error:
+            raise RefusedError(str(error)) from None
+        before, after = vars(present.options_of(node)), vars(wanted.options_of(node))
+        options = [name for name in before if before[name] != after[name]]
+        if fixed := [name for name in options if name not in GATE_OPTIONS]:
+            raise RefusedError(f"{fixed[0]} is fixed at start-up. Set it in the gain file and launch again.")
+        changed = {axis for axis in AXES[node] if wanted.gains[axis] != present.gains[axis]}
+        if changed & {"roll", "pitch"}:
+            changed |= {"x", "y"}
+        axes = [axis for axis in INNER_FIRST if options or axis in changed]
+        return wanted, check_stability(self._vehicle, wanted, node, axes)
+
+    def apply(self, tuning: Tuning) -> None:
+        """Put a tuning from `judge` in force."""
+        changed = [axis for axis in AXES[self._node] if tuning.gains[axis] != self.tuning.gains[axis]]
+        if changed:
+            # Several changes in quick succession are undone together, since any of them may be the cause.
+            if not self._detector.watching(self._t):
+                self._trusted = self.tuning
+            self._detector.watch(self._t, len(AXES[self._node]))
+            self._law.retune(tuning.gains_of(self._node), FADE_TIME)
+            gains = tuning.gains
+            text = "; ".join(f"{a}: kp {gains[a].kp:.4g}, ki {gains[a].ki:.4g}, kd {gains[a].kd:.4g}" for a in changed)
+            self.events.append(Event(self._t, "gain_change", text))
+        self.tuning = tuning
+
+    def step(self, t: float, airborne: bool) -> bool:
+        """Call after each control step. Returns whether the previous gains were put back."""
+        self._t = t
+        if not self._detector.watching(t):
+            return False
+        if not airborne:
+            # Gains that were changed on the floor are first tried at the next take-off.
+            self._detector.watch(t, len(AXES[self._node]))
+            return False
+        axis = self._detector.update(t, self._law.error)
+        if axis is None:
+            return False
+        own = {name: self._trusted.gains[name] for name in AXES[self._node]}
+        self.tuning = replace(self.tuning, gains={**self.tuning.gains, **own})
+        self._law.retune(self.tuning.gains_of(self._node), REVERT_TIME)
+        text = f"{AXES[self._node][axis]} oscillates after a gain change. The previous gains are back in force."
+        self.events.append(Event(t, "failsafe/oscillation", text, Level.WARN))
+        return True

@@ -1,0 +1,43 @@
+"""The force and torque that the model, with its present estimates, does not explain."""
+
+from math import hypot
+
+from ics_common.filters import low_pass_share
+from ics_common.frames import GRAVITY, Vector, add, clamp, scale
+from ics_common.options import EstimatorOptions
+from ics_common.signals import Disturbance, Inertia
+from ics_common.vehicle import Vehicle
+from ics_estimator.motion import Motion
+
+
+def _limited(vector: Vector, limit: float) -> Vector:
+    return clamp(vector[0], -limit, limit), clamp(vector[1], -limit, limit), clamp(vector[2], -limit, limit)
+
+
+class DisturbanceObserver:
+    """Filters the measured signals, not the residual, and forms the residual with the newest estimates.
+
+    Whatever the RLS takes on therefore leaves the disturbance in the same step, and their sum does not move:
+    the two cannot fight. The residual has no steady error, so the law's integrator is left with nothing to do.
+    """
+
+    def __init__(self, vehicle: Vehicle, options: EstimatorOptions) -> None:
+        self._options = options
+        weight = vehicle.mass_kg * GRAVITY
+        self._max_force = 0.6 * weight
+        self._max_torque = 0.25 * weight * max(hypot(*rotor.position_m) for rotor in vehicle.rotors)
+        self._linear = self._angular = Motion()
+
+    def update(self, motion: Motion, dt: float, inertia: Inertia) -> Disturbance:
+        options = self._options
+        self._linear = linear = self._linear.towards(motion, low_pass_share(options.force_bandwidth, dt))
+        self._angular = angular = self._angular.towards(motion, low_pass_share(options.torque_bandwidth, dt))
+        force = add(scale(linear.specific_force, inertia.mass), linear.thrust_vector, -1.0)
+        (jx, jy, jz), (rx, ry, _) = inertia.moments, inertia.com
+        alpha, given = angular.angular_acceleration, angular.torque
+        torque = (
+            jx * alpha[0] - given[0] + ry * angular.thrust,
+            jy * alpha[1] - given[1] - rx * angular.thrust,
+            jz * alpha[2] - given[2],
+        )
+        return Disturbance(inertia.t, _limited(force, self._max_force), _limited(torque, self._max_torque))

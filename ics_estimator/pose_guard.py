@@ -1,0 +1,63 @@
+"""Keep broken motion-capture poses away from the filter."""
+
+from collections import deque
+from math import dist, hypot, inf, isfinite, radians
+
+from ics_common.frames import Vector
+from ics_common.signals import Pose
+
+MAX_LEAD = 0.5
+"""A pose stamped further ahead of the IMU than this, in seconds, is on another clock."""
+
+
+class PoseQueue:
+    """Holds poses until the IMU has reached their time. Drops those that are malformed, frozen or out of order."""
+
+    def __init__(self, rate: float) -> None:
+        self._burst = 0.2 / rate
+        self._last: Pose | None = None
+        self._accepted_time = -inf
+        self.waiting: deque[Pose] = deque(maxlen=500)
+
+    def offer(self, pose: Pose, now: float) -> bool:
+        """Queue a pose if it is sound. `now` is the newest IMU stamp, or infinity before there is one."""
+        t, position, attitude = pose
+        if not isfinite(t + sum(position)) or not 0.9 < hypot(*attitude) < 1.1 or not any(position):
+            return False
+        last, self._last = self._last, pose
+        # Real poses always differ by noise. Drivers repeat the last one while the body is hidden.
+        if last and position == last.position and attitude == last.attitude:
+            return False
+        if t > now + MAX_LEAD or t < self._accepted_time - self._burst:
+            return False
+        if t < self._accepted_time + self._burst:
+            # A burst was stamped on arrival, so its newest pose is the one that fits the stamp.
+            if self.waiting:
+                self.waiting[-1] = pose
+            return False
+        self._accepted_time = t
+        self.waiting.append(pose)
+        return True
+
+
+class JumpDetector:
+    """Tells a pose that the vehicle cannot have reached, such as one from swapped markers, from mere drift."""
+
+    DISTANCE = 0.05
+    ANGLE = radians(10.0)
+
+    def __init__(self) -> None:
+        self._jump: tuple[Vector, float] | None = None
+
+    def is_jump(self, shift: Vector, rotation: Vector, gap: float) -> bool:
+        """Judge an innovation that comes `gap` seconds after the last accepted pose."""
+        angle = hypot(*rotation)
+        # Dead reckoning drifts, so the allowance grows in a gap. A jump that stays must not be let in by that.
+        persists = (
+            self._jump is not None
+            and dist(shift, self._jump[0]) < 0.5 * self.DISTANCE
+            and abs(angle - self._jump[1]) < 0.5 * self.ANGLE
+        )
+        too_far = hypot(*shift) > self.DISTANCE + gap * (0.3 + gap) or angle > self.ANGLE * (1.0 + min(gap, 3.0))
+        self._jump = (shift, angle) if persists or too_far else None
+        return self._jump is not None

@@ -1,0 +1,128 @@
+"""A rigid body with drag, on a floor at z = 0."""
+
+from math import hypot, radians
+
+import numpy as np
+
+from ics_common.frames import (
+    GRAVITY,
+    ZERO,
+    Matrix,
+    Quaternion,
+    Vector,
+    add,
+    blend,
+    cross,
+    from_euler,
+    heading,
+    normalize,
+    rotate,
+    rotation_between,
+    scale,
+    subtract,
+    tilt,
+    transform,
+    turn,
+    unrotate,
+)
+from ics_common.vehicle import Vehicle
+from quad_sim.scenario import Payload, Start
+
+SETTLING_RATE = 20.0
+"""How fast, in 1/s, the legs bring a landed vehicle to rest on the floor."""
+
+
+def _matrix(array: np.ndarray) -> Matrix:
+    a, b, c = array.tolist()
+    return tuple(a), tuple(b), tuple(c)
+
+
+class RigidBody:
+    """The state is that of the body frame's origin, where the IMU and the markers are.
+
+    The floor is inelastic, does not let the vehicle slide or tip, and lets go when thrust exceeds weight.
+    """
+
+    def __init__(self, vehicle: Vehicle, start: Start, payload: Payload) -> None:
+        self._vehicle = vehicle
+        self._floor_tilt = radians(start.floor_tilt_deg)
+        self._drag = vehicle.drag.coefficient_kg_m
+        self.position: Vector = (*start.position_m, 0.0)
+        self.velocity = ZERO
+        self.attitude: Quaternion = from_euler((self._floor_tilt, 0.0, radians(start.heading_deg)))
+        self.rates = ZERO
+        self.on_floor = True
+        self.specific_force = unrotate(self.attitude, (0.0, 0.0, GRAVITY))
+        """What an ideal accelerometer reads."""
+        self.impact: tuple[float, float] | None = None
+        """The speed and tilt with which the floor was hit in the last step."""
+        self._slope = ZERO, ZERO
+        self.load(payload)
+
+    def load(self, payload: Payload) -> None:
+        """Carry this payload in place of any other."""
+        dry = self._vehicle.mass_kg
+        self.mass = dry + payload.mass_kg
+        self.com = scale(payload.position_m, payload.mass_kg / self.mass)
+        d = np.array(payload.position_m)
+        reduced_mass = dry * payload.mass_kg / self.mass
+        inertia = np.diag(self._vehicle.inertia_kg_m2) + reduced_mass * (d @ d * np.eye(3) - np.outer(d, d))
+        self.inertia, self._inverse = _matrix(inertia), _matrix(np.linalg.inv(inertia))
+        self._drag_arm = subtract(self._vehicle.drag.point_m, self.com)
+
+    def release(self, thrust: float, torque: Vector, wind: Vector) -> None:
+        """Leave the floor, and fly on from the present state under these inputs."""
+        self.on_floor = False
+        self.specific_force, angular = self._accelerations(
+            self.velocity, self.attitude, self.rates, thrust, torque, wind
+        )
+        self._slope = rotate(self.attitude, self.specific_force), angular
+
+    def step(self, dt: float, thrust: float, torque: Vector, wind: Vector) -> None:
+        """Advance by Heun's method. The rotors' thrust and torque are those at the end of the step."""
+        self.impact = None
+        if self.on_floor:
+            self._rest(dt)
+            if rotate(self.attitude, (0.0, 0.0, thrust))[2] > self.mass * GRAVITY:
+                self.release(thrust, torque, wind)
+            return
+        linear, angular = self._slope
+        falling = add(self.velocity, (0.0, 0.0, -GRAVITY), dt)
+        rates = add(self.rates, angular, dt)
+        attitude = normalize(turn(self.attitude, add(self.rates, angular, 0.5 * dt), dt))
+        force, angular_end = self._accelerations(add(falling, linear, dt), attitude, rates, thrust, torque, wind)
+        linear_end = rotate(attitude, force)
+        velocity = add(falling, add(linear, linear_end), 0.5 * dt)
+        self.position = add(self.position, add(self.velocity, velocity), 0.5 * dt)
+        self.rates = add(self.rates, blend(angular, angular_end, 0.5), dt)
+        self.velocity, self.attitude, self.specific_force = velocity, attitude, force
+        self._slope = linear_end, angular_end
+        if self.position[2] < 0.0:
+            self._hit_floor(dt)
+
+    def _accelerations(
+        self, velocity: Vector, attitude: Quaternion, rates: Vector, thrust: float, torque: Vector, wind: Vector
+    ) -> tuple[Vector, Vector]:
+        """The origin's specific force and the angular acceleration, in the body frame."""
+        air = unrotate(attitude, subtract(velocity, wind))
+        drag = scale(air, -self._drag * hypot(*air))
+        r = self.com
+        # Thrust acts at the origin, so its torque about the centre of mass is −r × F. The paper has +r × F.
+        moment = add((torque[0] - r[1] * thrust, torque[1] + r[0] * thrust, torque[2]), cross(self._drag_arm, drag))
+        angular = transform(self._inverse, subtract(moment, cross(rates, transform(self.inertia, rates))))
+        at_com = drag[0] / self.mass, drag[1] / self.mass, (drag[2] + thrust) / self.mass
+        return subtract(at_com, add(cross(angular, r), cross(rates, cross(rates, r)))), angular
+
+    def _hit_floor(self, dt: float) -> None:
+        self.impact = hypot(*self.velocity), tilt(self.attitude)
+        self.specific_force = unrotate(self.attitude, add((0.0, 0.0, GRAVITY), self.velocity, -1.0 / dt))
+        self.position = (self.position[0], self.position[1], 0.0)
+        self.velocity = self.rates = ZERO
+        self.on_floor = True
+
+    def _rest(self, dt: float) -> None:
+        resting = from_euler((self._floor_tilt, 0.0, heading(self.attitude)))
+        rates = scale(rotation_between(self.attitude, resting), SETTLING_RATE)
+        self.attitude = normalize(turn(self.attitude, blend(self.rates, rates, 0.5), dt))
+        self.rates = rates
+        self.specific_force = unrotate(self.attitude, (0.0, 0.0, GRAVITY))

@@ -1,0 +1,99 @@
+"""The scenario file: the mission, and the truth that the controllers are not told."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import cos, pi, radians, sin
+from pathlib import Path
+
+from ics_common.document import Entry, read_document
+from ics_common.frames import ZERO, Vector, clamp
+from ics_common.mission import MAX_DURATION, Mission
+from ics_common.resources import find_config
+from ics_common.schema import build_file, within
+from ics_common.vehicle import Vehicle
+
+
+@dataclass(frozen=True)
+class Start:
+    position_m: tuple[float, float] = within(-1e3, 1e3, (0.0, 0.0))
+    heading_deg: float = within(-360, 360, 0.0)
+    floor_tilt_deg: float = within(-20, 20, 0.0)
+    """The roll of the vehicle at rest."""
+    battery_used: float = within(0, 1, 0.0)
+
+
+@dataclass(frozen=True)
+class Payload:
+    """A point mass."""
+
+    mass_kg: float = within(0, 1e3, 0.0)
+    position_m: Vector = within(-5, 5, ZERO)
+    release_s: float | None = within(0, MAX_DURATION, None)
+
+
+@dataclass(frozen=True)
+class Wind:
+    speed_m_s: float = within(0, 40, 0.0)
+    towards_deg: float = within(-360, 360, 0.0)
+    start_s: float = within(0, MAX_DURATION, 0.0)
+    rise_s: float = within(0.001, MAX_DURATION, 1.0)
+
+    def velocity(self, t: float) -> Vector:
+        """The wind, which rises as half a cosine and stays."""
+        speed = self.speed_m_s * 0.5 * (1.0 - cos(pi * clamp((t - self.start_s) / self.rise_s, 0.0, 1.0)))
+        return speed * cos(radians(self.towards_deg)), speed * sin(radians(self.towards_deg)), 0.0
+
+
+@dataclass(frozen=True)
+class ModelError:
+    """The true vehicle's values, as multiples of the vehicle file's."""
+
+    thrust: float = within(0.2, 5, 1.0)
+    motor_lag: float = within(0.2, 5, 1.0)
+    inertia: float = within(0.2, 5, 1.0)
+    battery_resistance: float = within(0, 2, 1.0)
+    delay: float = within(0, 10, 1.0)
+
+    def applied_to(self, believed: Vehicle) -> "TrueVehicle":
+        v = believed
+        return TrueVehicle(
+            **{
+                **{name: getattr(v, name) for name in v.__dataclass_fields__},
+                "inertia_kg_m2": tuple(self.inertia * moment for moment in v.inertia_kg_m2),
+                "motors": replace(
+                    v.motors,
+                    max_thrust_n=self.thrust * v.motors.max_thrust_n,
+                    bandwidth_rad_s=v.motors.bandwidth_rad_s / self.motor_lag,
+                ),
+                "battery": replace(v.battery, resistance_ohm=self.battery_resistance * v.battery.resistance_ohm),
+                "control": replace(v.control, command_delay_s=self.delay * v.control.command_delay_s),
+                "imu": replace(v.imu, delay_s=self.delay * v.imu.delay_s),
+                "mocap": replace(v.mocap, delay_s=self.delay * v.mocap.delay_s),
+            }
+        )
+
+
+class TrueVehicle(Vehicle):
+    """The simulated vehicle. Unlike a vehicle file, it is allowed to be too weak to fly."""
+
+    def __post_init__(self) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Times count from the start of the first climb."""
+
+    name: str = ""
+    mission: Mission = Mission()
+    start: Start = Start()
+    payload: Payload = Payload()
+    wind: Wind = Wind()
+    model_error: ModelError = ModelError()
+
+
+def load_scenario(name: str | Path = "figure_eight", overrides: Mapping[str, Entry] | None = None) -> Scenario:
+    """Read a shipped scenario by name, or a scenario file by path."""
+    path = find_config("scenarios", name)
+    scenario = build_file(Scenario, read_document(path), overrides)
+    return replace(scenario, name=scenario.name or path.stem, mission=scenario.mission.located(path))
