@@ -1,0 +1,1 @@
+"""The `ics` command and what it runs."""

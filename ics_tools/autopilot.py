@@ -1,0 +1,113 @@
+"""The five flight-software objects, wired in one process as their nodes are wired over ROS."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ics_common import topics
+from ics_common.filters import Every
+from ics_common.options import ATTITUDE, ESTIMATOR, POSITION
+from ics_common.signals import FLYING, Battery, Imu, Motors, Odometry, Pose, Settings
+from ics_common.topics import Topic
+from ics_controller.attitude import AttitudeController
+from ics_controller.health import Health
+from ics_controller.manager import FlightManager
+from ics_controller.position import PositionController
+from ics_controller.tuner import Tuner
+from ics_estimator.fusion import SensorFusion
+from ics_estimator.parameters import ParameterEstimator
+from ics_tools.flight_setup import FlightSetup
+
+Publish = Callable[[Topic[Any], Any], None]
+
+
+class Autopilot:
+    """Sensors in, motor commands out. Whatever the nodes would publish is passed to `publish`."""
+
+    def __init__(self, setup: FlightSetup, publish: Publish, auto: bool = True, needs_link: bool = False) -> None:
+        vehicle, tuning = setup.vehicle, setup.tuning
+        self._publish = publish
+        self._terms_clock = Every(vehicle.slow_steps * vehicle.period, vehicle.period)
+        self.fusion = SensorFusion(vehicle)
+        self.estimator = ParameterEstimator(vehicle, tuning.estimator)
+        self.position = PositionController(vehicle, tuning)
+        self.attitude = AttitudeController(vehicle, tuning)
+        self.health = Health(vehicle, needs_link)
+        self.manager = FlightManager(vehicle, setup.scenario.mission, setup.load_path(), self.health, auto, auto)
+        self.tuners = {
+            POSITION: Tuner(POSITION, vehicle, tuning, self.position.law),
+            ATTITUDE: Tuner(ATTITUDE, vehicle, tuning, self.attitude.law),
+        }
+        self._event_lists = [self.manager.events, *(tuner.events for tuner in self.tuners.values())]
+        self._state, self._reference = self.manager.state, self.manager.reference
+        for node, tuner in self.tuners.items():
+            self._share(node, tuner.settings)
+        self._share(ESTIMATOR, Settings(0.0, {k: float(v) for k, v in tuning.parameters(ESTIMATOR).items()}))
+
+    def set_parameters(self, node: str, values: Mapping[str, object]) -> str:
+        """As an atomic `ros2 param set`. Returns a warning or "", and raises `RefusedError`."""
+        tuner = self.tuners[node]
+        tuning, warning = tuner.judge(values)
+        tuner.apply(tuning)
+        self._share(node, tuner.settings)
+        return warning
+
+    def add_pose(self, pose: Pose) -> None:
+        self._publish(topics.MOCAP, pose)
+        self.fusion.add_pose(pose)
+
+    def add_battery(self, battery: Battery) -> None:
+        self._publish(topics.BATTERY, battery)
+        self.position.add_battery(battery)
+        self.attitude.add_battery(battery)
+        self.estimator.add_battery(battery)
+        self.health.battery = battery
+
+    def add_imu(self, imu: Imu) -> Motors | None:
+        """Run one control step. There is no answer while sensor fusion has no estimate."""
+        publish = self._publish
+        publish(topics.IMU, imu)
+        odometry = self.fusion.add_imu(imu)
+        if odometry is None:
+            return None
+        if status := self.fusion.due_status():
+            self.health.fusion = status
+            publish(topics.FUSION_STATUS, status)
+        publish(topics.ODOM, odometry)
+        inertia, disturbance = self.estimator.inertia, self.estimator.disturbance
+        setpoint = self.position.step(odometry, self._reference, self._state, inertia, disturbance)
+        publish(topics.ATTITUDE_SETPOINT, setpoint)
+        motors = self.attitude.step(odometry, setpoint, inertia, disturbance)
+        publish(topics.MOTORS, motors)
+        self.estimator.add_motors(motors)
+        self._supervise(odometry)
+        return motors
+
+    def _supervise(self, odometry: Odometry) -> None:
+        """The slow parts. What they make is first used in the next step."""
+        publish, t = self._publish, odometry.t
+        if self.estimator.step(odometry, self._state):
+            self.health.inertia = self.estimator.inertia
+            publish(topics.INERTIA, self.estimator.inertia)
+            publish(topics.DISTURBANCE, self.estimator.disturbance)
+        if self.manager.step(odometry):
+            self._state, self._reference = self.manager.state, self.manager.reference
+            self.fusion.flying = self._state.phase in FLYING
+            publish(topics.REFERENCE, self._reference)
+            publish(topics.FLIGHT_STATE, self._state)
+        for node, tuner in self.tuners.items():
+            if tuner.step(t, self._state.airborne):
+                self._share(node, tuner.settings)
+        if self._terms_clock.due(t):
+            self.health.attitude_terms = self.attitude.terms(t)
+            publish(topics.POSITION_TERMS, self.position.terms(t))
+            publish(topics.ATTITUDE_TERMS, self.health.attitude_terms)
+        for events in self._event_lists:
+            while events:
+                publish(topics.EVENTS, events.pop(0))
+
+    def _share(self, node: str, settings: Settings) -> None:
+        self._publish(topics.GAINS[node], settings)
+        self.health.set_settings(node, settings)
+        for other, tuner in self.tuners.items():
+            if other != node:
+                tuner.set_peer(node, settings)

@@ -1,0 +1,66 @@
+"""The `ics` command. Only the chosen command's module is imported, so that each starts quickly."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from ics_common.errors import InputError, RefusedError
+from ics_common.resources import VERSION
+
+COMMANDS = {
+    "sim": ("sim", "fly a scenario in one process, without ROS"),
+    "launch": ("launch", "start the ROS nodes, in simulation or for flight"),
+    "param": ("param", "read or change a running node's parameters"),
+    "arm": ("service", "start the motors at idle"),
+    "takeoff": ("service", "climb to the hover point"),
+    "start": ("service", "fly the path"),
+    "land": ("service", "land, or disarm on the floor"),
+    "stop": ("service", "cut the motors, even in the air"),
+    "check": ("check", "guided bench test of a vehicle, with the propellers off"),
+    "gains": ("gains", "convert between backstepping and PID gains"),
+    "margins": ("margins", "stability margins of a gain set on a vehicle"),
+    "tune": ("tune", "find gains for a vehicle"),
+    "sweep": ("sweep", "fly many cases"),
+    "trajectory": ("trajectory", "check and plot a trajectory file"),
+    "report": ("report", "turn bags into a page that says what to tune"),
+    "replay": ("replay", "run the estimators over a bag or a CSV log"),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 success; 1 the flight failed or the request was refused; 2 bad input."""
+    # Our matrices are tiny. BLAS threads would only spin, and take cores from the other nodes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="ics", description="Fly a quadrotor with adaptive backstepping, and tune it like a PID."
+    )
+    parser.add_argument("--version", action="version", version=f"ics_quadrotor {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (module_name, text) in COMMANDS.items():
+        command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        if words[:1] == [name]:
+            module = importlib.import_module(f"ics_tools.commands.{module_name}")
+            module.add_arguments(command)
+    arguments = parser.parse_args(words)
+    try:
+        return int(module.run(arguments))
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except RefusedError as error:
+        print(f"refused: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

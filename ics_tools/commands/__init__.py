@@ -1,0 +1,1 @@
+"""One module for each `ics` command, with `add_arguments(parser)` and `run(arguments)`."""

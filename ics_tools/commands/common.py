@@ -1,0 +1,31 @@
+"""Arguments that several commands share."""
+
+from argparse import ArgumentParser
+
+
+def add_setup_arguments(parser: ArgumentParser) -> None:
+    """The options that `load_setup` takes."""
+    parser.add_argument("--gains", metavar="G", help="a shipped gain set or a gain file (default: the vehicle's own)")
+    parser.add_argument(
+        "--vehicle", metavar="V", default="qball2", help="a shipped vehicle or a file (default: qball2)"
+    )
+    parser.add_argument(
+        "--set",
+        metavar="NAME=VALUE",
+        action="append",
+        default=[],
+        help="change one value, such as gains.x.kd=4, vehicle.mass_kg=1.8 or scenario.wind.speed_m_s=8",
+    )
+
+
+def add_trajectory_arguments(parser: ArgumentParser) -> None:
+    """The options that say how to read a trajectory file."""
+    parser.add_argument(
+        "--timescale", metavar="K", type=float, default=0.0, help="take K times as long over the file's path"
+    )
+    parser.add_argument("--vehicle-id", metavar="ID", default="", help="the vehicle to take from a file with several")
+    parser.add_argument("--columns", metavar="NAMES", default="", help="names for unnamed columns, such as t,x,y,z")
+
+
+def add_json_argument(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")

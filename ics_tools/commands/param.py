@@ -1,0 +1,32 @@
+"""`ics param get|set`."""
+
+from argparse import REMAINDER, ArgumentParser, Namespace
+
+from ics_common.errors import InputError
+from ics_tools.ros.availability import require_ros
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = "Several NAME VALUE pairs are one atomic change. `get` with no name lists every parameter."
+    parser.add_argument("--timeout", metavar="S", type=float, default=10.0, help="seconds to wait (default: 10)")
+    parser.add_argument("action", choices=["get", "set"])
+    parser.add_argument("node", help="such as /position_controller")
+    parser.add_argument("words", metavar="NAME [VALUE]", nargs=REMAINDER)
+
+
+def run(arguments: Namespace) -> int:
+    words = arguments.words
+    if arguments.action == "set" and (not words or len(words) % 2):
+        raise InputError("Give NAME VALUE pairs, such as: ics param set /position_controller gains.x.kd 4")
+    require_ros()
+    from ics_tools.ros.client import connect
+
+    with connect(arguments.timeout) as client:
+        if arguments.action == "get":
+            for name, value in client.get_parameters(arguments.node, words).items():
+                text = str(value).lower() if isinstance(value, bool) else value
+                print(text if len(words) == 1 else f"{name}: {text}")
+        else:
+            warning = client.set_parameters(arguments.node, list(zip(words[::2], words[1::2])))
+            print(f"Set, with a warning: {warning}" if warning else "Set.")
+    return 0

@@ -1,0 +1,23 @@
+"""`ics arm`, `takeoff`, `start`, `land` and `stop`."""
+
+from argparse import ArgumentParser, Namespace
+
+from ics_common.errors import RefusedError
+from ics_tools.ros.availability import require_ros
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--namespace", metavar="NS", default="", help="the vehicle's namespace")
+    parser.add_argument("--timeout", metavar="S", type=float, default=10.0, help="seconds to wait (default: 10)")
+
+
+def run(arguments: Namespace) -> int:
+    require_ros()
+    from ics_tools.ros.client import connect
+
+    with connect(arguments.timeout) as client:
+        accepted, message = client.trigger(f"{arguments.namespace}/{arguments.command}")
+    if not accepted:
+        raise RefusedError(message)
+    print(message)
+    return 0

@@ -1,0 +1,65 @@
+"""Gather and check everything that a flight needs, before anything flies."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ics_common.document import Entry, parse_value
+from ics_common.errors import InputError
+from ics_common.gain_file import layer_of
+from ics_common.vehicle import Vehicle, load_vehicle
+from ics_controller.trajectories.base import FlightPath
+from ics_controller.trajectories.load import load_path
+from ics_controller.tuning import Tuning, load_tuning
+from quad_sim.scenario import Scenario, load_scenario
+
+
+@dataclass(frozen=True)
+class FlightSetup:
+    vehicle: Vehicle
+    scenario: Scenario
+    tuning: Tuning
+    gain_set: str
+    """The name that the tuning is known by."""
+    seed: int = 0
+
+    def load_path(self) -> FlightPath:
+        return load_path(self.scenario.mission, self.vehicle, (*self.scenario.start.position_m, 0.0))
+
+    def with_trajectory(
+        self, file: str, timescale: float = 0.0, vehicle_id: str = "", columns: str = ""
+    ) -> "FlightSetup":
+        mission = self.scenario.mission.with_trajectory(file, timescale, vehicle_id, columns)
+        return replace(self, scenario=replace(self.scenario, mission=mission))
+
+
+def load_setup(
+    scenario: str | Path = "figure_eight",
+    gains: str | Path | None = None,
+    vehicle: str | Path = "qball2",
+    settings: Iterable[str] = (),
+    seed: int = 0,
+) -> FlightSetup:
+    """Read the three files, each a shipped name or a path, and apply `NAME=VALUE` settings.
+
+    A name is a node's parameter, such as `gains.x.kd`, or a key after `vehicle.` or `scenario.`.
+    """
+    if not 0 <= seed < 2**31:
+        raise InputError(f"seed is {seed}. Give a whole number from 0 to {2**31 - 1}.")
+    groups: dict[str, dict[str, Entry]] = {"vehicle": {}, "scenario": {}, "": {}}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        place = f"--set {setting}"
+        if not equals:
+            raise InputError(f"{place}: no value. Write NAME=VALUE, such as gains.x.kd=4.")
+        name = name.strip().removesuffix(":").lower()
+        file, _, key = name.partition(".")
+        group, key = (groups[file], key) if file in groups and key else (groups[""], name)
+        if key in group:
+            raise InputError(f"{place}: '{name}' is set twice. Keep one.")
+        group[key] = parse_value(value, place)
+    loaded = load_vehicle(vehicle, groups["vehicle"])
+    tuning = load_tuning(gains, loaded).with_layer(layer_of(groups[""]))
+    return FlightSetup(
+        loaded, load_scenario(scenario, groups["scenario"]), tuning, Path(gains or loaded.gains).stem, seed
+    )

@@ -1,0 +1,81 @@
+"""Start a plan's processes and stop them together, where there is no `ros2 launch`."""
+
+import ctypes
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+from ics_tools.launching.plan import NodePlan, Plan, verdict
+
+_PR_SET_PDEATHSIG = 1
+
+
+def node_command(node: NodePlan, namespace: str) -> list[str]:
+    command = [
+        sys.executable,
+        "-m",
+        f"{node.package}.nodes.{node.name}",
+        "--ros-args",
+        "-r",
+        f"__ns:=/{namespace}",
+    ]
+    for name, value in node.parameters.items():
+        if value != "":
+            command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+    return command
+
+
+def supervise(plan: Plan) -> int:
+    """Run until Ctrl-C or until any process ends. Returns the launch's exit status."""
+    interrupts: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: interrupts.append(received))
+    environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}", **plan.environment, **os.environ}
+    processes: dict[str, subprocess.Popen[bytes]] = {}
+    status, words = 0, ""
+    try:
+        for node in plan.nodes:
+            processes[node.name] = _start(node_command(node, plan.namespace), environment)
+            print(f"[launch] started {node.name}, pid {processes[node.name].pid}", file=sys.stderr, flush=True)
+        while not interrupts:
+            if ended := [name for name, process in processes.items() if process.poll() is not None]:
+                status, words = verdict(ended[0], processes[ended[0]].returncode)
+                break
+            time.sleep(0.02)
+    finally:
+        stuck = _stop(processes, plan.patience)
+    for line in filter(None, [words, *(f"{name} did not end and was killed." for name in stuck)]):
+        print(f"[launch] {line}", file=sys.stderr)
+    return status or int(bool(stuck))
+
+
+def _start(command: list[str], environment: dict[str, str]) -> "subprocess.Popen[bytes]":
+    """In a session of its own, so that Ctrl-C reaches it once, through us. It is interrupted if we are killed."""
+    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+    return subprocess.Popen(
+        command,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGINT)) if prctl else None,
+    )
+
+
+def _stop(processes: "dict[str, subprocess.Popen[bytes]]", patience: float) -> list[str]:
+    """Interrupt them all, and kill those that outstay `patience`. Returns the names of the killed."""
+    for process in processes.values():
+        # Unlike SIGINT, this ends a Python that is still importing without a traceback.
+        process.terminate()
+    deadline = time.monotonic() + patience
+    for process in processes.values():
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(max(deadline - time.monotonic(), 0.0))
+    stuck = [name for name, process in processes.items() if process.poll() is None]
+    for name in stuck:
+        processes[name].kill()
+        processes[name].wait()
+    return stuck

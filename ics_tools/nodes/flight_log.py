@@ -1,0 +1,58 @@
+"""The `flight_log` node: it only listens, and says at the end how the flight went."""
+
+from pathlib import Path
+
+from ics_common import topics
+from ics_common.ros.node import FlightNode
+from ics_common.ros.run import run
+from ics_common.signals import Odometry
+from ics_tools.score import Scorer
+from ics_tools.summary import format_summary, write_summary
+
+BACKLOG = 20_000
+"""This node may fall behind the flight, but must not miss a message."""
+RESTING = 1e-6
+
+
+class FlightLogNode(FlightNode):
+    def __init__(self) -> None:
+        super().__init__("flight_log")
+        self._scenario = self.setting("scenario", "", "The scenario, to name in the summary.")
+        self._gain_set = self.setting("gain_set", "", "The gain set, to name in the summary.")
+        self._out = self.setting("out", "", "The folder for summary.json. Empty writes none.")
+        self._auto = self.setting("auto", False, "Exit when the flight has ended, with status 0 if it landed.")
+        self._has_truth = self.setting("ground_truth", True, "Score ground_truth. Otherwise score odom.")
+        self._scorer = scorer = Scorer()
+        self._falling = False
+        self._quiet_checks = 0
+        self.subscribe(topics.EVENTS, scorer.add_event, BACKLOG)
+        self.subscribe(topics.INERTIA, scorer.add_inertia, BACKLOG)
+        self.subscribe(topics.REFERENCE, scorer.add_reference, BACKLOG)
+        self.subscribe(topics.FLIGHT_STATE, scorer.add_state, BACKLOG)
+        self.subscribe(topics.GROUND_TRUTH if self._has_truth else topics.ODOM, self._on_sample, BACKLOG)
+        self.create_timer(0.1, self._end_when_finished)
+
+    def close(self) -> None:
+        summary = self._scorer.summary()
+        if self._scorer.newest_state.takeoff_time or summary.failsafes:
+            print(format_summary(summary, self._scenario, self._gain_set, self.vehicle.name), flush=True)
+        if self._out:
+            write_summary(summary, Path(self._out))
+
+    def _on_sample(self, sample: Odometry) -> None:
+        self._falling = self._has_truth and sample.position[2] > RESTING
+        self._scorer.add_sample(sample)
+
+    def _end_when_finished(self) -> None:
+        # Waiting for a second check lets in the last messages of the other topics.
+        self._quiet_checks = self._quiet_checks + 1 if self._scorer.finished and not self._falling else 0
+        if self._auto and self._quiet_checks > 1:
+            self.exit_status = int(self._scorer.summary().outcome != "landed")
+
+
+def main() -> None:
+    run(FlightLogNode)
+
+
+if __name__ == "__main__":
+    main()

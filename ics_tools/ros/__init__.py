@@ -1,0 +1,1 @@
+"""The parts of the `ics` command that talk to running nodes."""

@@ -1,0 +1,56 @@
+"""A plan as a description for `ros2 launch`."""
+
+import os
+from functools import partial
+from typing import Any
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from ics_tools.launching.arguments import ARGUMENTS
+from ics_tools.launching.plan import make_plan, verdict
+from launch import LaunchDescription
+
+
+def describe(kind: str) -> Any:
+    declarations = [
+        DeclareLaunchArgument(argument.name, default_value=argument.default, description=argument.description)
+        for argument in ARGUMENTS[kind]
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=_actions, args=[kind])])
+
+
+def _actions(context: Any, kind: str) -> list[Any]:
+    plan = make_plan(
+        kind, {argument.name: context.launch_configurations[argument.name] for argument in ARGUMENTS[kind]}
+    )
+    return [
+        Node(
+            package="ics_quadrotor",
+            executable=node.name,
+            namespace=plan.namespace or None,
+            parameters=[
+                {
+                    name: ParameterValue(value, value_type=type(value))
+                    for name, value in node.parameters.items()
+                    if value != ""
+                }
+            ],
+            output="screen",
+            additional_env={name: value for name, value in plan.environment.items() if name not in os.environ},
+            sigterm_timeout=str(plan.patience),
+            on_exit=partial(_on_exit, node.name),
+        )
+        for node in plan.nodes
+    ]
+
+
+def _on_exit(name: str, event: Any, context: Any) -> list[Any]:
+    if context.is_shutdown:
+        return []
+    status, words = verdict(name, event.returncode)
+    if status:
+        # An exception is the only way to make `ros2 launch` end with a status other than 0.
+        raise RuntimeError(words)
+    return [Shutdown(reason="The flight has ended.")]

@@ -1,0 +1,153 @@
+"""How a flight went. One scorer serves a flight in one process, a flight over ROS and a bag."""
+
+from collections import deque
+from dataclasses import asdict, dataclass, field
+from math import degrees
+from typing import Any
+
+from ics_common.frames import ZERO, Vector, heading, wrap
+from ics_common.signals import FLYING, TIME_TOLERANCE, Event, FlightState, Inertia, Odometry, Phase, Reference
+
+_SCORED = FLYING - {Phase.TOUCHDOWN}
+
+
+@dataclass(frozen=True)
+class Summary:
+    outcome: str
+    """`landed`, `failsafe` (landed early), `stopped` (motors cut), `crashed`, `not_flown` or `incomplete`."""
+    duration_s: float
+    mae_m: Vector
+    max_error_m: Vector
+    mae_yaw_deg: float
+    mass_kg: float | None
+    """With `com_m` and `inertia_kg_m2`, the last airborne estimate."""
+    com_m: Vector | None
+    inertia_kg_m2: Vector | None
+    touchdown_speed_m_s: float | None
+    """The hardest contact with the floor. Only a simulator knows it."""
+    failsafes: list[dict[str, Any]] = field(default_factory=list)
+    """The `name`, `time_s` after the first take-off and `message` of each."""
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class Scorer:
+    """Scores the true state, or the estimate where there is none, from the climb to the end of the landing.
+
+    Each stream must come in time order, but one may run ahead of another.
+    """
+
+    def __init__(self) -> None:
+        self._states: deque[FlightState] = deque()
+        self._references: deque[Reference] = deque()
+        self._samples: deque[Odometry] = deque()
+        self._estimates: deque[Inertia] = deque()
+        self._state = FlightState()
+        self._reference: Reference | None = None
+        self._inertia: Inertia | None = None
+        self._events: list[Event] = []
+        self._sums, self._worst = [0.0] * 4, [0.0] * 3
+        self._count = 0
+        self._duration = 0.0
+        self._first_takeoff = 0.0
+        self.newest_state = FlightState()
+
+    @property
+    def finished(self) -> bool:
+        """Whether the motors are off after a flight or a failsafe."""
+        state = self.newest_state
+        return state.phase is Phase.STOPPED or (
+            state.phase is Phase.DISARMED and bool(state.takeoff_time or state.failsafe)
+        )
+
+    def add_state(self, state: FlightState) -> None:
+        self.newest_state = state
+        self._first_takeoff = self._first_takeoff or state.takeoff_time
+        self._states.append(state)
+        self._drain(settled_only=True)
+
+    def add_reference(self, reference: Reference) -> None:
+        self._references.append(reference)
+
+    def add_sample(self, sample: Odometry) -> None:
+        self._samples.append(sample)
+
+    def add_inertia(self, inertia: Inertia) -> None:
+        self._estimates.append(inertia)
+
+    def add_event(self, event: Event) -> None:
+        if event.name in ("touchdown", "crash") or event.name.startswith("failsafe/"):
+            self._events.append(event)
+
+    def summary(self) -> Summary:
+        self._drain(settled_only=False)
+        x, y, z, yaw = (total / max(self._count, 1) for total in self._sums)
+        inertia, worst = self._inertia, self._worst
+        contacts = [event.value for event in self._events if event.name in ("touchdown", "crash")]
+        failsafes = [
+            {
+                "name": e.name.removeprefix("failsafe/"),
+                "time_s": round(e.t - (self._first_takeoff or e.t), 3),
+                "message": e.message,
+            }
+            for e in sorted(self._events)
+            if e.name.startswith("failsafe/")
+        ]
+        return Summary(
+            self._outcome(),
+            round(self._duration, 3),
+            (x, y, z),
+            (worst[0], worst[1], worst[2]) if self._count else ZERO,
+            degrees(yaw),
+            inertia.mass if inertia else None,
+            inertia.com if inertia else None,
+            inertia.moments if inertia else None,
+            max(contacts, default=None),
+            failsafes,
+        )
+
+    def _outcome(self) -> str:
+        state = self.newest_state
+        if any(event.name == "crash" for event in self._events):
+            return "crashed"
+        if not state.takeoff_time:
+            return "not_flown"
+        if state.phase is Phase.STOPPED:
+            return "stopped"
+        if state.phase in FLYING:
+            return "incomplete"
+        return "failsafe" if state.failsafe else "landed"
+
+    def _drain(self, settled_only: bool) -> None:
+        """Score the samples for which nothing older can still arrive."""
+        samples, states, references, estimates = (self._samples, self._states, self._references, self._estimates)
+        while samples:
+            t = samples[0].t + TIME_TOLERANCE
+            if settled_only and not (states and references and min(states[-1].t, references[-1].t) > t):
+                return
+            while references and references[0].t <= t:
+                self._reference = references.popleft()
+            while states and states[0].t <= t:
+                previous, self._state = self._state, states.popleft()
+                if previous.phase in _SCORED:
+                    self._duration += self._state.t - previous.t
+                while estimates and estimates[0].t < self._state.t - TIME_TOLERANCE:
+                    estimate = estimates.popleft()
+                    self._inertia = estimate if previous.airborne else self._inertia
+            self._score(samples.popleft())
+
+    def _score(self, sample: Odometry) -> None:
+        if self._state.phase not in _SCORED or self._reference is None or sample.t - self._reference.t > 0.1:
+            return
+        reference = self._reference
+        if sample.t - reference.t > TIME_TOLERANCE:
+            reference = reference.at(sample.t)
+        sums, worst = self._sums, self._worst
+        for axis in range(3):
+            error = abs(sample.position[axis] - reference.position[axis])
+            sums[axis] += error
+            if error > worst[axis]:
+                worst[axis] = error
+        sums[3] += abs(wrap(heading(sample.attitude) - reference.yaw))
+        self._count += 1
