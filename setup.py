@@ -23,8 +23,11 @@ NODES = {
     "attitude_controller": "ics_controller",
     "flight_log": "ics_tools",
     "flight_manager": "ics_controller",
+    "mocap": "ics_bridge",
     "parameter_estimator": "ics_estimator",
     "position_controller": "ics_controller",
+    "qball2_bridge": "ics_bridge",
+    "qball2_emulator": "quad_sim",
     "quad_sim": "quad_sim",
     "sensor_fusion": "ics_estimator",
 }

@@ -1,17 +1,7 @@
 """The launch arguments, for `ros2 launch` and `ics launch` alike."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
-
-from ics_common.document import Entry
-from ics_common.errors import InputError, suggest
-
-
-class Argument(NamedTuple):
-    name: str
-    default: str
-    description: str
-
+from ics_tools.launching.description import Argument
+from ics_tools.launching.observers import OBSERVER_ARGUMENTS
 
 _COMMON = (
     Argument("gains", "", "a shipped gain set or a gain file; by default the vehicle's own"),
@@ -23,7 +13,7 @@ _COMMON = (
     Argument("seed", "0", "seeds the simulated sensors"),
     Argument("namespace", "", "a namespace for every node, for a second vehicle"),
     Argument("stability_check", "", "false lets gains pass the stability gate, with a warning"),
-    Argument("out", "", "a folder for summary.json"),
+    *OBSERVER_ARGUMENTS,
 )
 
 ARGUMENTS = {
@@ -38,11 +28,3 @@ ARGUMENTS = {
         *_COMMON,
     ),
 }
-
-
-def complete(kind: str, values: Mapping[str, str]) -> dict[str, Entry]:
-    """Every argument of a launch, with defaults for those not given."""
-    defaults = {argument.name: argument.default for argument in ARGUMENTS[kind]}
-    for name in values.keys() - defaults.keys():
-        raise InputError(f"The {kind} launch has no argument '{name}'. {suggest(name, defaults)}")
-    return {name: Entry(value, f"{name}:={value}") for name, value in (defaults | dict(values)).items()}

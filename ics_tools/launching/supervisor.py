@@ -9,7 +9,7 @@ import sys
 import time
 from contextlib import suppress
 
-from ics_tools.launching.plan import NodePlan, Plan, verdict
+from ics_tools.launching.description import NodePlan, Plan, verdict
 
 _PR_SET_PDEATHSIG = 1
 
@@ -36,18 +36,21 @@ def supervise(plan: Plan) -> int:
         signal.signal(number, lambda received, _: interrupts.append(received))
     environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}", **plan.environment, **os.environ}
     processes: dict[str, subprocess.Popen[bytes]] = {}
+    programs: dict[str, subprocess.Popen[bytes]] = {}
     status, words = 0, ""
     try:
         for node in plan.nodes:
             processes[node.name] = _start(node_command(node, plan.namespace), environment)
             print(f"[launch] started {node.name}, pid {processes[node.name].pid}", file=sys.stderr, flush=True)
+        for program in plan.programs:
+            programs[program.name] = _start(program.command, environment)
         while not interrupts:
             if ended := [name for name, process in processes.items() if process.poll() is not None]:
                 status, words = verdict(ended[0], processes[ended[0]].returncode)
                 break
             time.sleep(0.02)
     finally:
-        stuck = _stop(processes, plan.patience)
+        stuck = _stop(processes | programs, plan.patience)
     for line in filter(None, [words, *(f"{name} did not end and was killed." for name in stuck)]):
         print(f"[launch] {line}", file=sys.stderr)
     return status or int(bool(stuck))

@@ -4,12 +4,13 @@ import os
 from functools import partial
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ics_tools.launching.arguments import ARGUMENTS
-from ics_tools.launching.plan import make_plan, verdict
+from ics_tools.launching.description import verdict
+from ics_tools.launching.plan import make_plan
 from launch import LaunchDescription
 
 
@@ -25,7 +26,11 @@ def _actions(context: Any, kind: str) -> list[Any]:
     plan = make_plan(
         kind, {argument.name: context.launch_configurations[argument.name] for argument in ARGUMENTS[kind]}
     )
-    return [
+    programs = [
+        ExecuteProcess(cmd=program.command, name=program.name, output="screen", sigterm_timeout=str(plan.patience))
+        for program in plan.programs
+    ]
+    return programs + [
         Node(
             package="ics_quadrotor",
             executable=node.name,
