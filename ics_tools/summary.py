@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from ics_common.errors import InputError
+from ics_tools.output import writing
 from ics_tools.score import Summary
 
 PAPER_MAE_CM = {"paper_initial": (3.7, 3.8, 1.2), "paper_tuned": (2.6, 2.6, 1.1)}
@@ -34,17 +34,6 @@ def format_summary(summary: Summary, scenario: str, gain_set: str, vehicle: str)
     return "\n".join(lines)
 
 
-def make_folder(folder: Path) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a folder ({error.strerror}). Name another.") from None
-    return folder
-
-
 def write_summary(summary: Summary, folder: Path) -> None:
-    path = make_folder(folder) / "summary.json"
-    try:
-        path.write_text(json.dumps(summary.as_dict(), indent=2) + "\n", encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Name another folder.") from None
+    with writing(folder / "summary.json") as file:
+        file.write(json.dumps(summary.as_dict(), indent=2) + "\n")

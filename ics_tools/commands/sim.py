@@ -8,8 +8,9 @@ from pathlib import Path
 from ics_tools.commands.common import add_json_argument, add_setup_arguments, add_trajectory_arguments
 from ics_tools.flight import Flight
 from ics_tools.flight_setup import load_setup
+from ics_tools.output import make_folder
 from ics_tools.progress import progress_bar
-from ics_tools.summary import format_summary, make_folder, write_summary
+from ics_tools.summary import format_summary, write_summary
 
 
 def add_arguments(parser: ArgumentParser) -> None:

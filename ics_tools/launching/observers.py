@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ics_tools.flight_setup import FlightSetup
 from ics_tools.launching.description import LOG_NODE, Argument, NodePlan, Program, Values
-from ics_tools.summary import make_folder
+from ics_tools.output import make_folder
 
 OBSERVER_ARGUMENTS = (Argument("out", "", "a folder for summary.json"),)
 

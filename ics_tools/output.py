@@ -1,0 +1,61 @@
+"""Write the files that commands leave behind, and load the libraries that only those need."""
+
+import csv
+import importlib
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TextIO
+
+from ics_common.errors import InputError
+
+
+def need(module: str) -> Any:
+    """Import a library that rosdep does not supply, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        library = module.partition(".")[0]
+        raise InputError(
+            f"This needs the Python library {library}, which cannot be loaded ({error}). rosdep does not supply it. "
+            f"Run `pip install {library}`, in a virtual environment made with --system-site-packages."
+        ) from None
+
+
+def make_folder(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder ({error.strerror}). Name another.") from None
+    return folder
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[TextIO]:
+    """A text file that takes the place of any earlier one only once it is complete."""
+    draft = make_folder(path.parent) / f".{path.name}.{os.getpid()}"
+    try:
+        with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            yield file
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Name another folder.") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Path:
+    """Pass numbers as numbers. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    with writing(path) as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_defused, header))
+        writer.writerows(map(_defused, row) for row in rows)
+    return path
+
+
+def _defused(cell: object) -> object:
+    if isinstance(cell, str) and (cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))):
+        return f"'{cell}"
+    return cell
