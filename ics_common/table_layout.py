@@ -99,4 +99,4 @@ def _is_header(cells: list[str], width: int, delimiter: str) -> bool:
 
 def _are_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.strip("-")]
-    return 2 * sum(is_unit(cell) or cell[0] in "[(" for cell in filled) > len(filled)
+    return not filled or 2 * sum(is_unit(cell) or cell[0] in "[(" for cell in filled) > len(filled)

@@ -3,8 +3,13 @@
 from math import tau
 from typing import Protocol
 
-from ics_common.frames import ZERO, add
+from ics_common.errors import RefusedError
+from ics_common.frames import ZERO, Vector, add
 from ics_common.signals import Reference
+from ics_common.vehicle import Limits
+
+FLOOR_CLEARANCE = 0.1
+"""A path stays this far above the floor, in metres."""
 
 
 class Trajectory(Protocol):
@@ -28,6 +33,23 @@ class FlightPath(Trajectory, Protocol):
     def relative_yaw(self) -> bool:
         """Whether headings count from the heading at the hover point."""
         ...
+
+    @property
+    def bounds(self) -> tuple[Vector, Vector]:
+        """The lowest and the highest corner of a box around the path."""
+        ...
+
+
+def require_room(path: FlightPath, hover: Reference, floor: float, limits: Limits) -> None:
+    """Raise `RefusedError` if the path, flown from `hover`, would leave the geofence or come near the floor."""
+    low, high = (add(corner, hover.position if path.relative_position else ZERO) for corner in path.bounds)
+    cure = "Move the vehicle with goal_pose first." if path.relative_position else "Move the path."
+    for axis, least, most, fence_low, fence_high in zip("xyz", low, high, limits.geofence_min_m, limits.geofence_max_m):
+        if not fence_low <= least <= most <= fence_high:
+            reach = most if fence_low <= least else least
+            raise RefusedError(f"From here the path would reach {axis} = {reach:.2f} m, outside the geofence. {cure}")
+    if low[2] < floor + FLOOR_CLEARANCE - 1e-6:
+        raise RefusedError(f"From here the path would come within {FLOOR_CLEARANCE:g} m of the floor. {cure}")
 
 
 class Placed:

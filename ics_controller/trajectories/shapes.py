@@ -2,7 +2,7 @@
 
 from math import cos, radians, sin, tau
 
-from ics_common.frames import ZERO, clamp
+from ics_common.frames import ZERO, Vector, clamp
 from ics_common.mission import PathSpec
 from ics_common.signals import Reference
 from ics_controller.trajectories.move import Move, Polynomial
@@ -20,6 +20,18 @@ class Shape:
         self._step = Move(Reference(0.0, ZERO), spec.size_m, radians(spec.turn_deg), spec.period_s)
         looping = spec.loops * spec.period_s + spec.ramp_s
         self.duration = spec.wait_s + {"hover": 0.0, "step": spec.period_s}.get(spec.shape, looping) + spec.hold_s
+
+    @property
+    def bounds(self) -> tuple[Vector, Vector]:
+        x, y, z = self._spec.size_m
+        one, other = {
+            "hover": (ZERO, ZERO),
+            "step": (ZERO, (x, y, z)),
+            "circle": ((-x, 0.0, 0.0), (x, 2.0 * y, 0.0)),
+            "figure_eight": ((-x, -y, 0.0), (x, y, 0.0)),
+        }[self._spec.shape]
+        low, high = zip(*map(sorted, zip(one, other)))
+        return low, high
 
     def sample(self, t: float) -> Reference:
         spec = self._spec
