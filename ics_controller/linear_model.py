@@ -1,11 +1,13 @@
 """The loops as they are implemented, linearised about hover.
 
 Sampled filters enter through the bilinear transform, the hold as half a period of delay, and delays as Padé
-approximants. The Kalman filter adds no lag, since the IMU drives it. Each loop is broken where the plant's
-acceleration begins, so the RLS and the observer, which see that acceleration, count against its margin.
+approximants. The Kalman filter adds no lag, since the IMU drives it. Each loop is broken in two places:
+at the plant, where the RLS and the observer count against its margin because they see the acceleration, and at
+the law's output, where they cannot hide a law that is poorly damped.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,9 +41,14 @@ class Loop:
     axis: str
     through: str
     """For x and y, the attitude axis that carries them. Either may, depending on the heading."""
-    open_loop: Transfer
-    tracking: Transfer
-    """From the setpoint to the output, with the loop closed and no acceleration feedforward."""
+    at_plant: Transfer
+    at_law: Transfer
+    """The same object as `at_plant` where nothing estimates this axis's disturbance."""
+
+    @cached_property
+    def tracking(self) -> Transfer:
+        """From the setpoint to the output, with the loop closed and no acceleration feedforward."""
+        return self.at_law.closed()
 
 
 class LinearModel:
@@ -70,14 +77,14 @@ class LinearModel:
         plain = actuator * feedback
         observer = self._observer(axis)
         if observer is None:
-            return Loop(axis, through, plain, plain.closed())
+            return Loop(axis, through, plain, plain)
         # L = A·(C/s² + Q)/(1 − Q·A), with the factors that cancel left out.
         a, q = actuator, observer
         mismatch = polynomial_sum(np.convolve(q.denominator, a.denominator), -np.convolve(q.numerator, a.numerator))
         open_loop = Transfer(
             np.convolve(a.numerator, (feedback + q).numerator), np.convolve(feedback.denominator, mismatch)
         )
-        return Loop(axis, through, open_loop, plain.closed())
+        return Loop(axis, through, open_loop, plain)
 
     def _attitude_tracking(self, axis: str) -> Transfer:
         """From the attitude setpoint to the attitude. The setpoint's rate is filtered; the gyro's is not."""

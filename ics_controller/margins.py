@@ -1,7 +1,7 @@
 """Stability margins of every loop, and the gate that refuses gains without enough of them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -11,7 +11,7 @@ from ics_common.errors import RefusedError
 from ics_common.options import ATTITUDE, AXES, POSITION
 from ics_common.vehicle import Vehicle
 from ics_controller.linear_model import LinearModel, Loop
-from ics_controller.transfer import is_hurwitz
+from ics_controller.transfer import Transfer, is_hurwitz
 from ics_controller.tuning import Tuning
 
 INNER_FIRST = (*AXES[ATTITUDE], *AXES[POSITION])
@@ -42,7 +42,16 @@ class Margins:
 
 
 def loop_margins(loop: Loop) -> Margins:
-    transfer = loop.open_loop
+    """The margins at whichever of the loop's two breaks has the less phase margin, with the lesser gain margins."""
+    at_plant = _margins_at(loop, loop.at_plant)
+    if loop.at_law is loop.at_plant:
+        return at_plant
+    worse, better = sorted([at_plant, _margins_at(loop, loop.at_law)], key=lambda found: found.phase_margin_deg)
+    others = ("gain_margin_db", "lower_gain_margin_db", "delay_margin_s")
+    return replace(worse, **{name: min(getattr(worse, name), getattr(better, name)) for name in others})
+
+
+def _margins_at(loop: Loop, transfer: Transfer) -> Margins:
     numerator, denominator = transfer.numerator, transfer.denominator
     # einsum keeps this out of BLAS, whose threads cost more than the product.
     response = np.einsum("ij,j", _POWERS[:, : len(numerator)], numerator)
@@ -80,6 +89,12 @@ def margins(vehicle: Vehicle, tuning: Tuning, axes: Iterable[str] = INNER_FIRST)
         found = (loop_margins(model.loop(axis, through)) for through in carriers)
         results.append(min(found, key=lambda result: result.phase_margin_deg))
     return results
+
+
+def affected_loops(changed: Collection[str]) -> list[str]:
+    """The loops whose margins depend on these axes' gains."""
+    tilting = "roll" in changed or "pitch" in changed
+    return [axis for axis in INNER_FIRST if axis in changed or (tilting and axis in ("x", "y"))]
 
 
 def objection(results: Iterable[Margins], min_phase_margin: float) -> str:

@@ -11,7 +11,7 @@ from ics_common.options import ATTITUDE, AXES, GATE_OPTIONS, POSITION
 from ics_common.signals import Event, Level, Settings
 from ics_common.vehicle import Vehicle
 from ics_controller.law import FADE_TIME, ControlLaw
-from ics_controller.margins import INNER_FIRST, check_stability
+from ics_controller.margins import INNER_FIRST, affected_loops, check_stability
 from ics_controller.oscillation import OscillationDetector
 from ics_controller.tuning import Tuning
 
@@ -52,10 +52,7 @@ class Tuner:
         if fixed := [name for name in options if name not in GATE_OPTIONS]:
             raise RefusedError(f"{fixed[0]} is fixed at start-up. Set it in the gain file and launch again.")
         changed = {axis for axis in AXES[node] if wanted.gains[axis] != present.gains[axis]}
-        if changed & {"roll", "pitch"}:
-            changed |= {"x", "y"}
-        axes = [axis for axis in INNER_FIRST if options or axis in changed]
-        return wanted, check_stability(self._vehicle, wanted, node, axes)
+        return wanted, check_stability(self._vehicle, wanted, node, INNER_FIRST if options else affected_loops(changed))
 
     def apply(self, tuning: Tuning) -> None:
         """Put a tuning from `judge` in force."""

@@ -28,6 +28,10 @@ class DisturbanceObserver:
         self._max_torque = 0.25 * weight * max(hypot(*rotor.position_m) for rotor in vehicle.rotors)
         self._linear = self._angular = Motion()
 
+    def restart(self, motion: Motion) -> None:
+        """Forget all before this. Otherwise the observer would take back a sudden change of the estimates."""
+        self._linear = self._angular = motion
+
     def update(self, motion: Motion, dt: float, inertia: Inertia) -> Disturbance:
         options = self._options
         self._linear = linear = self._linear.towards(motion, low_pass_share(options.force_bandwidth, dt))

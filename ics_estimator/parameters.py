@@ -1,6 +1,6 @@
 """Estimates of the mass, the centre of mass and the inertia, from motor commands and the fused state."""
 
-from math import hypot
+from math import inf
 
 import numpy as np
 
@@ -19,6 +19,10 @@ TURNING = 1.5
 """Below this angular acceleration, in rad/s², noise would drag the inertia estimate towards zero."""
 PAYLOAD_CHANGE = 0.04
 """The share of the weight that must go unexplained for quick adaptation to act."""
+CHANGE_DURATION = 0.07
+"""It then forgets the past for this long, in seconds, while the change passes through the prefilter."""
+CHANGE_INTERVAL = 1.0
+"""It acts no more often than this, so that it cannot become a fast loop that the stability gate does not see."""
 
 
 class ParameterEstimator:
@@ -59,7 +63,8 @@ class ParameterEstimator:
         )
         self._filtered = Motion()
         self._observer = DisturbanceObserver(vehicle, options)
-        self._surprise = Held(0.04)
+        self._surprise = Held(0.02)
+        self._change_time = -inf
         self.inertia = vehicle.unladen
         self.disturbance = Disturbance()
 
@@ -118,11 +123,16 @@ class ParameterEstimator:
             ]
         )
         y = np.array([thrust, *motion.torque])
-        if hypot(ax, ay, az) < self._turning:
-            y -= phi[:, 3:].dot(theta[3:])
-            phi[:, 3:] = 0.0
+        # A moment is learnt only while its own axis turns. Until then its terms count as known.
+        known = np.array([False, False, False, *(abs(alpha) < self._turning for alpha in (ax, ay, az))])
+        y -= phi.dot(theta * known)
+        phi *= ~known
         if self._options.quick_adaptation:
             unexplained = abs(thrust / self.inertia.mass - motion.lift)
-            if self._surprise.update(t, unexplained > max(PAYLOAD_CHANGE * GRAVITY, 2.0 * self._lift_noise)):
+            surprised = self._surprise.update(t, unexplained > max(PAYLOAD_CHANGE * GRAVITY, 2.0 * self._lift_noise))
+            if surprised and t - self._change_time > CHANGE_INTERVAL:
+                self._change_time = t
+            if t - self._change_time < CHANGE_DURATION:
                 self._rls.reopen()
+                self._observer.restart(motion)
         self._rls.update(phi, y, self._noise, dt)

@@ -1,13 +1,22 @@
-# The gains of Kourani and Daher (2021) after their tuning step: kd raised from 2 to 4 in x and y.
+# The QBall-2's own gains, used when none are named: the paper's law, stiffer, with every addition on.
 /**/position_controller:
   ros__parameters:
     gains:
-      x: {kp: 2.4, kd: 4.0, gamma: 0.4}
-      y: {kp: 2.4, kd: 4.0, gamma: 0.4}
-      z: {k1: 2.6, k2: 0.4, gamma: 0.4}
+      x: {k1: 2.6, k2: 2.6, gamma: 0.5}
+      y: {k1: 2.6, k2: 2.6, gamma: 0.5}
+      z: {k1: 5.0, k2: 4.0, gamma: 1.0}
+    jerk_feedforward: true
+    delay_compensation: true
 /**/attitude_controller:
   ros__parameters:
     gains:
-      roll: {k1: 30.0, k2: 0.3, gamma: 1.0}
-      pitch: {k1: 30.0, k2: 0.3, gamma: 1.0}
-      yaw: {k1: 4.0, k2: 1.0, gamma: 1.0}
+      roll: {k1: 18.5, k2: 1.8, gamma: 1.0}
+      pitch: {k1: 18.5, k2: 1.8, gamma: 1.0}
+      yaw: {k1: 4.0, k2: 2.0, gamma: 1.0}
+    lag_compensation: true
+/**/parameter_estimator:
+  ros__parameters:
+    quick_adaptation: true
+    disturbance_observer: true
+    force_bandwidth: 3.0
+    torque_bandwidth: 3.0

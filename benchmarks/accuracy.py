@@ -1,0 +1,67 @@
+"""The shipped gain sets on the reference flights, and what each addition to the paper's law is worth."""
+
+import argparse
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from ics_controller.margins import margins
+from ics_tools.flight import Flight
+from ics_tools.flight_setup import load_setup
+
+SWITCHES = ("disturbance_observer", "lag_compensation", "jerk_feedforward", "delay_compensation", "quick_adaptation")
+FAST = ("scenario.mission.path.period_s=5", "scenario.mission.path.ramp_s=4", "scenario.wind.speed_m_s=0")
+
+
+def fly(scenario: str, gains: str, settings: tuple[str, ...], seed: int) -> tuple[Any, dict[str, list[Any]], float]:
+    log = defaultdict(list)
+    setup = load_setup(scenario, gains, settings=[*settings, "stability_check=false"], seed=seed)
+    summary = Flight(setup, lambda topic, signal: log[topic.name].append(signal)).run()
+    assert summary.outcome == "landed", summary
+    return summary, log, log["flight_state"][-1].takeoff_time
+
+
+def command_noise(motors: list[Any], start: float) -> tuple[float, float]:
+    """From 5 to 53 s: the RMS of the commands about their 0.25 s moving mean, and of their change in one step."""
+    commands = np.array([m.commands for m in motors if 5.0 <= m.t - start <= 53.0]).T
+    ripple = [rotor[25:-25] - np.convolve(rotor, np.ones(51) / 51, "valid") for rotor in commands]
+    return float(np.std(ripple)), float(np.diff(commands).std())
+
+
+def measure(case: tuple[str, tuple[str, ...], int]) -> list[float]:
+    gains, settings, seed = case
+    eight, log, start = fly("figure_eight", gains, settings, seed)
+    noise = command_noise(log["motors"], start)
+    fast, _, _ = fly("figure_eight", gains, settings + FAST, seed)
+    _, log, start = fly("payload_drop", gains, settings, seed)
+    jump = max(abs(s.position[2] - 1.0) for s in log["ground_truth"] if 17.0 < s.t - start < 28.0)
+    wrong = [
+        e.t - start - 18.0 for e in log["estimate/inertia"] if e.t - start < 28.0 and abs(e.mass / 1.76 - 1) > 0.02
+    ]
+    lengths = [*eight.mae_m, max(eight.max_error_m), float(np.mean(fast.mae_m[:2])), jump]
+    return [*(100 * length for length in lengths), eight.mae_yaw_deg, max(wrong), *noise]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=10, help="figures are means over seeds 0 to this, less one")
+    seeds = range(parser.parse_args().seeds)
+    rows: dict[str, tuple[str, tuple[str, ...]]] = {
+        f"`{name}`": (name, ()) for name in ("paper_initial", "paper_tuned", "default")
+    }
+    rows |= {f"without `{switch}`": ("default", (f"{switch}=false",)) for switch in SWITCHES}
+    headings = ["x", "y", "z", "Worst", "Fast x, y", "Drop", "Heading, °", "Mass found, s", "Ripple", "Step noise"]
+    print("| Gain set |", " | ".join(headings), "| Least margin |\n|" + "---|" * (len(headings) + 2))
+    with ProcessPoolExecutor() as pool:
+        for label, (gains, settings) in rows.items():
+            mean = np.mean(list(pool.map(measure, [(gains, settings, seed) for seed in seeds])), axis=0)
+            setup = load_setup("hover", gains, settings=settings)
+            least = min(found.phase_margin_deg for found in margins(setup.vehicle, setup.tuning))
+            cells = [*(f"{value:.2f}" for value in mean[:-2]), *(f"{value:.4f}" for value in mean[-2:])]
+            print(f"| {label} |", " | ".join(cells), f"| {least:.0f}° |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

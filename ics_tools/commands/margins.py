@@ -1,0 +1,43 @@
+"""`ics margins`."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ics_common.errors import RefusedError
+from ics_controller.margins import check_stability, margins
+from ics_tools.commands.common import add_json_argument, add_setup_arguments
+from ics_tools.flight_setup import load_setup
+from ics_tools.margin_page import write_margin_page
+from ics_tools.margin_table import format_margins, margins_as_json
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_setup_arguments(parser)
+    parser.add_argument("--out", metavar="DIR", type=Path, help="draw margins.html here")
+    add_json_argument(parser)
+
+
+def run(arguments: Namespace) -> int:
+    try:
+        setup = load_setup("hover", arguments.gains, arguments.vehicle, arguments.set)
+    except RefusedError as error:
+        if not arguments.json:
+            raise
+        print(json.dumps({"accepted": False, "reason": str(error), "loops": {}, "page": None}))
+        return 1
+    vehicle, tuning = setup.vehicle, setup.tuning
+    try:
+        accepted, reason = True, check_stability(vehicle, tuning)
+    except RefusedError as error:
+        accepted, reason = False, str(error)
+    results, title, page = margins(vehicle, tuning), f"{setup.gain_set} on {vehicle.name}", None
+    if arguments.out:
+        page = str(write_margin_page(arguments.out / "margins.html", f"Margins of {title}", vehicle, tuning, reason))
+    if arguments.json:
+        loops = margins_as_json(tuning, results)
+        print(json.dumps({"accepted": accepted, "reason": reason, "loops": loops, "page": page}))
+    else:
+        verdict = f"Refused. {reason}" if not accepted else reason or "Accepted by both gates."
+        print("\n".join([title, format_margins(tuning, results), verdict, *([f"Drew {page}"] if page else [])]))
+    return int(not accepted)

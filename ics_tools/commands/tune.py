@@ -1,0 +1,71 @@
+"""`ics tune`."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from ics_common.document import Entry
+from ics_common.errors import InputError, RefusedError
+from ics_common.options import PositionOptions
+from ics_common.schema import convert
+from ics_controller.margins import margins
+from ics_tools.autotune import Goal, confirm, search
+from ics_tools.commands.common import add_json_argument, add_setup_arguments
+from ics_tools.flight_setup import load_setup
+from ics_tools.margin_table import format_margins, margins_as_json
+from ics_tools.output import writing
+from ics_tools.progress import progress_bar
+
+_RANGES = {"margin": (15, 70), "bandwidth": (0.1, 200), "settling_time": (0.05, 60)}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = "The switches of --gains are kept, and its gains replaced."
+    add_setup_arguments(parser)
+    speed = parser.add_mutually_exclusive_group()
+    speed.add_argument("--bandwidth", metavar="RAD_S", help="the position loops' −3 dB bandwidth")
+    speed.add_argument("--settling-time", metavar="S", help="their time to settle within 5%% after a step")
+    parser.add_argument("--margin", metavar="DEG", default="30", help="the least phase margin (default: 30)")
+    parser.add_argument("--out", metavar="FILE", type=Path, help="the gain file to write (default: VEHICLE_gains.yaml)")
+    add_json_argument(parser)
+
+
+def run(arguments: Namespace) -> int:
+    wanted = {
+        name: convert(float, Entry(text, f"--{name.replace('_', '-')}"), "the value", limits)
+        for name, limits in _RANGES.items()
+        if (text := getattr(arguments, name)) is not None
+    }
+    goal = Goal(wanted["margin"], wanted.get("bandwidth", 0.0), wanted.get("settling_time", 0.0))
+    setup = load_setup("hover", arguments.gains, arguments.vehicle, arguments.set)
+    vehicle, start = setup.vehicle, setup.tuning
+    out = arguments.out or Path(f"{Path(arguments.vehicle).stem}_gains.yaml")
+    if out.exists():
+        raise InputError(f"{out}: it exists already. Name another file with --out.")
+
+    gate = {"stability_check": True, "min_phase_margin": PositionOptions.min_phase_margin}
+    start = replace(start, position=replace(start.position, **gate), attitude=replace(start.attitude, **gate))
+    with progress_bar(4, "stage") as progress:
+        tuning = search(vehicle, start, goal, progress)
+        progress(3)
+        flights = confirm(vehicle, tuning)
+    if failed := [flight.outcome for flight in flights if flight.outcome != "landed"]:
+        raise RefusedError(
+            f"The gains found did not fly in the simulator ({failed[0]}), so nothing was written. Ask for a larger "
+            "--margin or a lower --bandwidth, and check that the vehicle has thrust to spare for a tenth more mass."
+        )
+    with writing(out) as file:
+        file.write(f"# Found by `ics tune`.\n{tuning.to_yaml()}")
+
+    results = margins(vehicle, tuning)
+    if arguments.json:
+        summaries = [flight.as_dict() for flight in flights]
+        print(json.dumps({"file": str(out), "loops": margins_as_json(tuning, results), "flights": summaries}))
+        return 0
+    print(format_margins(tuning, results))
+    for label, flight in zip(("as described", "with model errors"), flights):
+        errors = ", ".join(f"{100 * error:.2f}" for error in flight.mae_m)
+        print(f"Flown with a payload and a gust, {label}: landed, mean error ({errors}) cm")
+    print(f"Wrote {out}")
+    return 0
