@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Literal
 
 from ics_common.document import Entry, read_document
-from ics_common.frames import Vector
+from ics_common.errors import InputError
+from ics_common.frames import ZERO, Vector
 from ics_common.resources import find_config
 from ics_common.schema import build, within
 
 MAX_DURATION = 86_400.0
+MIN_TIMESCALE = 0.01
 MAX_TIMESCALE = 1000.0
 
 
@@ -23,18 +25,20 @@ class PathSpec:
     turn_deg: float = within(-3600, 3600, 0.0)
     """A step's change of heading."""
     wait_s: float = within(0, MAX_DURATION, 0.0)
-    """Hover before the shape."""
+    """Hover before the path."""
     period_s: float = within(0.1, 3600, 15.0)
     """The time of one loop, or of the step."""
     loops: int = within(1, 10_000, 1)
     ramp_s: float = within(0.1, 3600, 3.0)
     """The time that a loop takes to reach its speed, and to stop."""
     hold_s: float = within(0, MAX_DURATION, 0.0)
-    """Hover after the shape."""
+    """Hover after the path."""
     file: str = ""
     """From the scenario file's folder."""
-    timescale: float = within(0.01, MAX_TIMESCALE, 1.0)
-    """Stretches a file's path in time: 2 flies it at half the speed."""
+    timescale: float = within(MIN_TIMESCALE, MAX_TIMESCALE, 1.0)
+    """Stretches the path in time: 2 flies it at half the speed."""
+    offset_m: Vector = within(-1e3, 1e3, ZERO)
+    """Moves a file's path."""
     vehicle_id: str = ""
     """Which vehicle's rows to take from a file that holds several."""
     columns: str = ""
@@ -44,7 +48,7 @@ class PathSpec:
         looping = self.shape in ("circle", "figure_eight")
         if looping and self.ramp_s > self.loops * self.period_s:
             raise ValueError("path.ramp_s is longer than the loops. Shorten it.")
-        if looping and self.loops * self.period_s > MAX_DURATION:
+        if looping and self.loops * self.period_s * self.timescale > MAX_DURATION:
             raise ValueError(f"the path lasts over {MAX_DURATION:g} s. Fly fewer loops.")
 
 
@@ -68,13 +72,21 @@ class Mission:
 
     def with_trajectory(self, file: str, timescale: float = 0.0, vehicle_id: str = "", columns: str = "") -> "Mission":
         """The same mission with each option that is given in place of the scenario's."""
-        path = replace(
-            self.path,
-            file=str(Path(file).expanduser().absolute()) if file else self.path.file,
-            timescale=timescale or self.path.timescale,
-            vehicle_id=vehicle_id or self.path.vehicle_id,
-            columns=columns or self.path.columns,
-        )
+        if timescale and not MIN_TIMESCALE <= timescale <= MAX_TIMESCALE:
+            raise InputError(f"timescale is {timescale:g}. Give a value from {MIN_TIMESCALE:g} to {MAX_TIMESCALE:g}.")
+        path = self.path
+        if file:
+            # The waits belong to the scenario's own path, which the file replaces.
+            path = replace(path, file=str(Path(file).expanduser().absolute()), wait_s=0.0, hold_s=0.0)
+        try:
+            path = replace(
+                path,
+                timescale=timescale or path.timescale,
+                vehicle_id=vehicle_id or path.vehicle_id,
+                columns=columns or path.columns,
+            )
+        except ValueError as error:
+            raise InputError(f"With a timescale of {timescale:g}, {error}") from None
         return replace(self, path=path)
 
 

@@ -9,7 +9,7 @@ from ics_common.errors import InputError
 from ics_common.gain_file import layer_of
 from ics_common.vehicle import Vehicle, load_vehicle
 from ics_controller.trajectories.base import FlightPath
-from ics_controller.trajectories.load import load_path
+from ics_controller.trajectories.load import Verdict, judge_mission
 from ics_controller.tuning import Tuning, load_tuning
 from quad_sim.scenario import Scenario, load_scenario
 
@@ -23,8 +23,14 @@ class FlightSetup:
     """The name that the tuning is known by."""
     seed: int = 0
 
-    def load_path(self) -> FlightPath:
-        return load_path(self.scenario.mission, self.vehicle, (*self.scenario.start.position_m, 0.0))
+    def load_path(self, placed: bool = True) -> FlightPath:
+        """The checked path. `placed` says that the vehicle starts where the scenario does, as in simulation."""
+        return self.judge_path(placed).require()
+
+    def judge_path(self, placed: bool = True) -> Verdict:
+        scenario = self.scenario
+        takeoff_point = (*scenario.start.position_m, 0.0) if placed else None
+        return judge_mission(scenario.mission, self.vehicle, takeoff_point, scenario.payload.mass_kg)
 
     def with_trajectory(
         self, file: str, timescale: float = 0.0, vehicle_id: str = "", columns: str = ""

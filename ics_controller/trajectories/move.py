@@ -2,7 +2,7 @@
 
 from math import dist, hypot, radians, sqrt, tan
 
-from ics_common.frames import GRAVITY, Vector, add, clamp, wrap
+from ics_common.frames import GRAVITY, ZERO, Vector, add, clamp, wrap
 from ics_common.signals import Reference
 from ics_common.vehicle import Limits
 
@@ -57,7 +57,8 @@ class Move:
         x, y, z = (axis.derivatives(u) for axis in self._axes)
         p, v, a, j, s = zip(x, y, z)
         yaw = self._yaw.derivatives(u)
-        return Reference(t, p, v, a, j, s, yaw[0], yaw[1], yaw[2])
+        # The snap alone is not zero at the ends, and must not be fed forward while the vehicle waits.
+        return Reference(t, p, v, a, j, s if u == t else ZERO, yaw[0], yaw[1], yaw[2])
 
 
 def gentle_acceleration(limits: Limits) -> float:

@@ -1,11 +1,16 @@
 """The built-in paths. Each starts and ends at rest, and counts from the hover point."""
 
+from dataclasses import replace
+from functools import cached_property
 from math import cos, radians, sin, tau
+
+import numpy as np
 
 from ics_common.frames import ZERO, Vector, clamp
 from ics_common.mission import PathSpec
 from ics_common.signals import Reference
 from ics_controller.trajectories.move import Move, Polynomial
+from ics_controller.trajectories.spline import Samples
 
 # The integral of s(u).
 _RAMP = Polynomial([0.0, 0.0, 0.0, 0.0, 0.0, 7.0, -14.0, 10.0, -2.5])
@@ -16,7 +21,9 @@ class Shape:
     relative_yaw = True
 
     def __init__(self, spec: PathSpec) -> None:
-        self._spec = spec
+        k = spec.timescale
+        self._spec = spec = replace(spec, period_s=k * spec.period_s, ramp_s=k * spec.ramp_s, timescale=1.0)
+        self.kind = f"the built-in {spec.shape}"
         self._step = Move(Reference(0.0, ZERO), spec.size_m, radians(spec.turn_deg), spec.period_s)
         looping = spec.loops * spec.period_s + spec.ramp_s
         self.duration = spec.wait_s + {"hover": 0.0, "step": spec.period_s}.get(spec.shape, looping) + spec.hold_s
@@ -32,6 +39,24 @@ class Shape:
         }[self._spec.shape]
         low, high = zip(*map(sorted, zip(one, other)))
         return low, high
+
+    @cached_property
+    def samples(self) -> Samples:
+        """The two ramps and one loop at full speed, since the other loops are the same."""
+        spec = self._spec
+        spans = [(0.0, spec.period_s)]
+        if spec.shape in ("circle", "figure_eight"):
+            spans = [(0.0, spec.ramp_s), (spec.ramp_s, spec.period_s), (spec.loops * spec.period_s, spec.ramp_s)]
+        counts = [min(round(40 + 80 * length / spec.period_s), 2000) | 1 for _, length in spans]
+        t = np.concatenate([spec.wait_s + np.linspace(a, a + length, n) for (a, length), n in zip(spans, counts)])
+        rows = [
+            ((*r.position, r.yaw), (*r.velocity, r.yaw_rate), (*r.acceleration, r.yaw_acceleration))
+            for r in map(self.sample, np.sort(t).tolist())
+        ]
+        return Samples(np.sort(t), *np.array(rows).transpose(1, 0, 2))
+
+    def place(self, t: float) -> str:
+        return f"mission.path, {t:.1f} s into the {self._spec.shape}"
 
     def sample(self, t: float) -> Reference:
         spec = self._spec

@@ -1,11 +1,15 @@
 """Arguments that several commands share."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, ArgumentTypeError
 
 
 def add_setup_arguments(parser: ArgumentParser) -> None:
     """The options that `load_setup` takes."""
     parser.add_argument("--gains", metavar="G", help="a shipped gain set or a gain file (default: the vehicle's own)")
+    add_vehicle_arguments(parser)
+
+
+def add_vehicle_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--vehicle", metavar="V", default="qball2", help="a shipped vehicle or a file (default: qball2)"
     )
@@ -21,10 +25,19 @@ def add_setup_arguments(parser: ArgumentParser) -> None:
 def add_trajectory_arguments(parser: ArgumentParser) -> None:
     """The options that say how to read a trajectory file."""
     parser.add_argument(
-        "--timescale", metavar="K", type=float, default=0.0, help="take K times as long over the file's path"
+        "--timescale", metavar="K", type=_positive, default=0.0, help="take K times as long over the path"
     )
     parser.add_argument("--vehicle-id", metavar="ID", default="", help="the vehicle to take from a file with several")
     parser.add_argument("--columns", metavar="NAMES", default="", help="names for unnamed columns, such as t,x,y,z")
+
+
+def _positive(text: str) -> float:
+    try:
+        if (value := float(text)) > 0.0:
+            return value
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"'{text}' is not a number above 0. Write it like 1.5.")
 
 
 def add_json_argument(parser: ArgumentParser) -> None:
