@@ -6,9 +6,10 @@ Units are SI and angles radians. `t` is the time, in seconds, of the measurement
 from __future__ import annotations
 
 from enum import Enum
+from math import hypot, isfinite
 from typing import NamedTuple
 
-from ics_common.frames import ZERO, Quaternion, Vector, add
+from ics_common.frames import GRAVITY, ZERO, Quaternion, Vector, add
 
 TIME_TOLERANCE = 1e-6
 """Stamps closer than this are the same instant."""
@@ -25,6 +26,11 @@ class Pose(NamedTuple):
     t: float
     position: Vector
     attitude: Quaternion
+
+    @property
+    def sound(self) -> bool:
+        """False for what drivers send while the body is hidden: zeros, NaN, or no rotation at all."""
+        return isfinite(self.t + sum(self.position)) and 0.9 < hypot(*self.attitude) < 1.1 and any(self.position)
 
 
 class Battery(NamedTuple):
@@ -86,6 +92,10 @@ class Phase(str, Enum):
 
 
 FLYING = frozenset({Phase.TAKEOFF, Phase.HOVER, Phase.PATH, Phase.LANDING, Phase.TOUCHDOWN})
+POWERED = FLYING | {Phase.ARMED}
+DESCENDING = frozenset({Phase.LANDING, Phase.TOUCHDOWN})
+BRIDGE_LOST = "bridge_lost"
+"""The failsafe by which the flight manager records that the bridge is silent. It is no order to a living bridge."""
 
 
 class FlightState(NamedTuple):
@@ -157,6 +167,8 @@ class FusionStatus(NamedTuple):
     rejected: int
     gyro_bias: Vector
     accel_bias: Vector
+    gravity: float = GRAVITY
+    """The size of the mean specific force. It has meaning at rest."""
 
 
 class LinkStatus(NamedTuple):
@@ -168,6 +180,10 @@ class LinkStatus(NamedTuple):
     motors_on: bool
     backup: bool
     """The bridge is landing the vehicle itself, or has done so, because motor commands stopped."""
+    cut: bool = False
+    """The bridge keeps the motors off until it is started again."""
+    answer_time: float = 0.0
+    """From an IMU sample's arrival to its motor command. With `round_trip`, it makes up the loop's delay."""
 
 
 class Settings(NamedTuple):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -84,6 +85,38 @@ class MocapSpec:
     delay_s: float = within(0, 0.15, 0.015)
     position_noise_m: float = within(1e-6, 0.1, 0.0003)
     attitude_noise_deg: float = within(1e-4, 10, 0.2)
+    up_axis: Literal["y", "z"] = "z"
+    """Of the poses as they reach us."""
+    marker_offset_m: Vector = within(-5, 5, ZERO)
+    """The tracked body's origin, in the vehicle's frame."""
+    marker_rotation_deg: Vector = within(-360, 360, ZERO)
+    """The roll, pitch and yaw that motion capture reports for a level vehicle that faces along x."""
+
+
+Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
+
+
+@dataclass(frozen=True)
+class LinkSpec:
+    """How the vehicle's packets map onto our frames and rotors. `ics check` finds the axes and the order."""
+
+    byte_order: Literal["little", "big"] = "little"
+    motor_slots: tuple[int, ...] = within(0, 15, ())
+    """For each rotor, its place among the packet's motor outputs. Empty is the rotors' own order."""
+    gyro_axes: tuple[Axis, Axis, Axis] = ("x", "y", "z")
+    """The sensor's axes that point forward, left and up."""
+    accel_axes: tuple[Axis, Axis, Axis] = ("x", "y", "z")
+    thrust_curve: tuple[tuple[float, float], ...] = within(0, 1, ((0.0, 0.0), (1.0, 1.0)))
+    """Points of (motor output, share of full thrust), joined by straight lines."""
+
+    def __post_init__(self) -> None:
+        for name, axes in (("gyro_axes", self.gyro_axes), ("accel_axes", self.accel_axes)):
+            if len({axis[-1] for axis in axes}) < 3:
+                raise ValueError(f"link.{name} repeats an axis. Name x, y and z once each.")
+        curve = self.thrust_curve
+        rising = all(a[0] < b[0] and a[1] < b[1] for a, b in pairwise(curve))
+        if not (curve and rising and curve[0][1] == 0.0 and curve[-1][1] == 1.0):
+            raise ValueError("link.thrust_curve must rise from a share of 0 to a share of 1. Sort its points.")
 
 
 @dataclass(frozen=True)
@@ -131,10 +164,13 @@ class Vehicle:
     imu: ImuSpec = ImuSpec()
     mocap: MocapSpec = MocapSpec()
     limits: Limits = Limits()
+    link: LinkSpec = LinkSpec()
 
     def __post_init__(self) -> None:
         if not 4 <= len(self.rotors) <= 16:
             raise ValueError(f"rotors has {len(self.rotors)} entries. List 4 to 16.")
+        if self.link.motor_slots and sorted(self.link.motor_slots) != list(range(len(self.rotors))):
+            raise ValueError(f"link.motor_slots must hold each of 0 to {len(self.rotors) - 1} once. Correct it.")
         effect = np.array(self.rotor_effects)
         if np.linalg.matrix_rank(effect) < 4 or np.linalg.pinv(effect)[0].min() <= 0:
             raise ValueError(

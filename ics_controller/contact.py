@@ -17,6 +17,7 @@ class ContactDetector:
         self._light_thrust = 0.6 * vehicle.mass_kg * GRAVITY
         self._at_floor = Held(0.25)
         self._supported = Held(0.4)
+        self._steady_climb = 0.0
 
     def update(self, odometry: Odometry, descending: bool) -> None:
         height = odometry.position[2] - self.floor
@@ -27,9 +28,12 @@ class ContactDetector:
         """`expected` says that the reference is below the floor and the height can be trusted.
 
         Otherwise, as on a table or without motion capture, the sign is a vehicle that does not fall although
-        its thrust could not hold it up.
+        its thrust could not hold it up. That is judged by the change in speed, since dead reckoning may well
+        have a resting vehicle move.
         """
-        t, climb = odometry.t, abs(odometry.velocity[2])
-        at_floor = expected and odometry.position[2] - self.floor < NEAR_FLOOR and climb < 0.05
-        supported = thrust < self._light_thrust and climb < 0.25
+        t, climb = odometry.t, odometry.velocity[2]
+        at_floor = expected and odometry.position[2] - self.floor < NEAR_FLOOR and abs(climb) < 0.05
+        supported = thrust < self._light_thrust and abs(climb - self._steady_climb) < 0.25
+        if not supported:
+            self._steady_climb = climb
         return self._at_floor.update(t, at_floor) | self._supported.update(t, supported)

@@ -1,7 +1,7 @@
 """What the flight manager knows of the other parts, and the reasons not to arm or not to fly on."""
 
 from dataclasses import replace
-from math import degrees, inf, radians
+from math import degrees, hypot, inf, radians
 
 from ics_common.errors import RefusedError
 from ics_common.filters import Held
@@ -20,6 +20,10 @@ SETTLING = 1.0
 """How long the Kalman filter needs to learn the biases."""
 MAX_UP_ERROR = radians(6.0)
 MAX_ARMING_TILT = radians(10.0)
+MAX_GRAVITY_ERROR = 0.1
+MAX_ARMING_SPEED = 0.2
+MAX_ARMING_LOSS = 0.2
+MAX_LOSS = 0.35
 LOW_BATTERY_TIME = 1.0
 ARMING_RESERVE = 0.15
 """Arming needs this share of the span from `low_v` to `full_v` on top of the sag in hover."""
@@ -29,7 +33,10 @@ class Health:
     """The newest message from each part. `needs_link` is true on hardware."""
 
     def __init__(self, vehicle: Vehicle, needs_link: bool = False) -> None:
-        self._vehicle, self._needs_link = vehicle, needs_link
+        self._vehicle, self.needs_link = vehicle, needs_link
+        self._gap = vehicle.mocap.delay_s + max(0.1, 2.5 / vehicle.mocap.rate_hz)
+        self._longest_delay = inf
+        self._verdict: tuple[int, str] | None = None
         self._battery_low = Held(LOW_BATTERY_TIME)
         self._tuning = Tuning()
         self._tuned: set[str] = set()
@@ -42,25 +49,20 @@ class Health:
     def set_settings(self, node: str, settings: Settings) -> None:
         self._tuning = self._tuning.with_published(node, settings.values)
         self._tuned.add(node)
+        self._verdict = None
 
     def check_arming(self, odometry: Odometry | None, now: float) -> None:
         """Raise `RefusedError` with the first reason not to arm."""
-        fusion, battery = self.fusion, self.battery
-        if self._needs_link and not (self.link and self.link.connected and now - self.link.t < STALE):
+        battery = self.battery
+        if self.needs_link and not (self.link and self.link.connected and now - self.link.t < STALE):
             raise RefusedError("there is no link to the vehicle; check vehicle_uri and the on-board model")
-        if odometry is None or fusion is None or now - odometry.t > STALE:
+        if odometry is None or self.fusion is None or now - odometry.t > STALE:
             raise RefusedError("there is no state estimate; check that imu and mocap/pose are published")
-        if fusion.pose_age > COAST:
-            raise RefusedError(f"the last good pose is {fusion.pose_age:.1f} s old; check the cameras and markers")
-        if fusion.locked_for < SETTLING:
-            raise RefusedError("sensor fusion is still settling; try again in a second")
-        if fusion.up_error > MAX_UP_ERROR:
-            raise RefusedError(
-                f"the IMU and motion capture disagree by {degrees(fusion.up_error):.0f}° about where up is; "
-                "run `ics check`"
-            )
+        self._check_sensors(self.fusion)
         if tilt(odometry.attitude) > MAX_ARMING_TILT:
             raise RefusedError(f"the vehicle is tilted by {degrees(tilt(odometry.attitude)):.0f}°; set it level")
+        if hypot(*odometry.velocity) > MAX_ARMING_SPEED:
+            raise RefusedError("the vehicle is moving; set it down")
         if self._outside(odometry):
             raise RefusedError("the vehicle is outside the geofence; move it, or change the vehicle file's limits")
         if battery is None or now - battery.t > STALE:
@@ -70,8 +72,8 @@ class Health:
         for name, message in (("parameter_estimator", self.inertia), ("a controller", self.attitude_terms)):
             if message is None or now - message.t > STALE:
                 raise RefusedError(f"{name} is not running; start all the nodes")
-        if self._needs_link:
-            self._check_link_delay()
+        if self.needs_link and self.link:
+            self._check_link(self.link)
 
     def reason_to_land(self, odometry: Odometry) -> tuple[str, str] | None:
         """The name and text of a failsafe that calls for stopping and landing."""
@@ -83,11 +85,31 @@ class Health:
             return "low_battery", f"The battery has been below {low:g} V for {LOW_BATTERY_TIME:g} s."
         if t - (self.inertia.t if self.inertia else -inf) > STALE:
             return "estimator_lost", "parameter_estimator has fallen silent."
+        if (link := self.link) and (link.loss > MAX_LOSS or link.round_trip + link.answer_time > self._longest_delay):
+            return "poor_link", f"The link loses {link.loss:.0%}, with a round trip of {1e3 * link.round_trip:.0f} ms."
         return None
 
     @property
     def mocap_lost(self) -> bool:
         return self.fusion is not None and self.fusion.pose_age > COAST
+
+    @property
+    def coasting(self) -> bool:
+        return self.fusion is not None and self.fusion.pose_age > self._gap
+
+    def _check_sensors(self, fusion: FusionStatus) -> None:
+        # A wrong IMU also keeps the filter from locking on, so it is looked for first.
+        if not fusion.up_error <= MAX_UP_ERROR:
+            raise RefusedError(
+                f"the IMU and motion capture disagree by {degrees(fusion.up_error):.0f}° about where up is; "
+                "run `ics check`"
+            )
+        if not abs(fusion.gravity / GRAVITY - 1.0) <= MAX_GRAVITY_ERROR:
+            raise RefusedError(f"the accelerometer reads {fusion.gravity:.1f} m/s² at rest; run `ics check`")
+        if self.coasting:
+            raise RefusedError(f"the last good pose is {fusion.pose_age:.1f} s old; check the cameras and markers")
+        if fusion.locked_for < SETTLING:
+            raise RefusedError("sensor fusion is still settling; try again in a second")
 
     def _outside(self, odometry: Odometry) -> bool:
         limits = self._vehicle.limits
@@ -99,17 +121,30 @@ class Health:
         sag: float = spec.resistance_ohm * spec.max_current_a * hover**1.5
         return spec.low_v + sag + ARMING_RESERVE * (spec.full_v - spec.low_v - sag)
 
-    def _check_link_delay(self) -> None:
-        """Run the stability gate again with the measured round trip in place of the vehicle file's delays."""
+    def _check_link(self, link: LinkStatus) -> None:
+        if link.loss > MAX_ARMING_LOSS or not link.round_trip:
+            raise RefusedError(f"the link loses {link.loss:.0%} of its packets; run `ics check`")
         if self._tuned != set(OPTIONS):
             raise RefusedError("the gains in force are not known yet; start all the nodes")
-        assert self.link is not None
-        vehicle, tuning, delay = self._vehicle, self._tuning, self.link.round_trip
-        if delay <= vehicle.loop_delay or not (tuning.position.stability_check or tuning.attitude.stability_check):
-            return
-        slower = replace(vehicle, control=replace(vehicle.control, command_delay_s=delay - vehicle.imu.delay_s))
-        least = max(tuning.position.min_phase_margin, tuning.attitude.min_phase_margin)
-        if reason := objection(margins(slower, tuning), least):
-            raise RefusedError(
-                f"with the link's round trip of {delay * 1e3:.0f} ms, {reason}; improve the link or soften the gains"
-            )
+        milliseconds = round(1e3 * (link.round_trip + link.answer_time))
+        if not self._verdict or self._verdict[0] != milliseconds:
+            reason, self._longest_delay = judge_delay(self._vehicle, self._tuning, 1e-3 * milliseconds)
+            self._verdict = milliseconds, reason
+        if self._verdict[1]:
+            raise RefusedError(self._verdict[1])
+
+
+def judge_delay(vehicle: Vehicle, tuning: Tuning, delay: float) -> tuple[str, float]:
+    """Run the stability gate with a measured loop delay, where that is longer than the vehicle file's.
+
+    Returns the reason to refuse it or "", and the delay at which the first loop becomes unstable.
+    """
+    gates = [options for options in (tuning.position, tuning.attitude) if options.stability_check]
+    if not gates:
+        return "", inf
+    command_delay = max(delay, vehicle.loop_delay) - vehicle.imu.delay_s
+    slower = replace(vehicle, control=replace(vehicle.control, command_delay_s=command_delay))
+    results = margins(slower, tuning)
+    if reason := objection(results, max(options.min_phase_margin for options in gates)):
+        reason = f"with the link's delay of {1e3 * delay:.0f} ms, {reason}; improve the link or soften the gains"
+    return reason, slower.loop_delay + min(result.delay_margin_s for result in results)

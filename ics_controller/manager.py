@@ -1,22 +1,32 @@
 """The flight manager: states, commands and failsafes."""
 
-from contextlib import suppress
 from math import degrees, inf, isfinite, radians
 
 from ics_common.errors import RefusedError
-from ics_common.filters import Every
+from ics_common.filters import Every, Held
 from ics_common.frames import Vector, tilt
 from ics_common.mission import Mission
-from ics_common.signals import FLYING, TIME_TOLERANCE, Event, FlightState, Level, Odometry, Phase, Reference
+from ics_common.signals import (
+    BRIDGE_LOST,
+    DESCENDING,
+    FLYING,
+    POWERED,
+    TIME_TOLERANCE,
+    Event,
+    FlightState,
+    Level,
+    Odometry,
+    Phase,
+    Reference,
+)
 from ics_common.vehicle import Vehicle
 from ics_controller.contact import ContactDetector
 from ics_controller.guidance import Guidance
-from ics_controller.health import Health
-from ics_controller.trajectories.base import FlightPath
+from ics_controller.health import STALE, Health
+from ics_controller.trajectories.base import FLOOR_CLEARANCE, FlightPath, require_room
 
-AUTO_ARM_PATIENCE = 10.0
+AUTO_ARM_PATIENCE = 20.0
 """An automatic flight gives up if it cannot arm for this many seconds."""
-_DESCENDING = (Phase.LANDING, Phase.TOUCHDOWN)
 
 
 class FlightManager:
@@ -44,6 +54,8 @@ class FlightManager:
         self._contact = ContactDetector(vehicle, 0.0)
         self._odometry: Odometry | None = None
         self._first_time = self._armed_time = inf
+        self._bridge_silent = Held(0.1)
+        self._coasting = self._ending = False
         self.health = health
         self.state = FlightState()
         self.events: list[Event] = []
@@ -53,11 +65,20 @@ class FlightManager:
     def reference(self) -> Reference:
         return self._guidance.reference
 
+    @property
+    def floor(self) -> float:
+        """The height of the latest take-off."""
+        return self._contact.floor
+
     def arm(self, now: float | None = None) -> None:
         """`now` lets stale sensors be noticed. It defaults to the newest estimate's time."""
         self._require("arm", Phase.DISARMED)
         try:
+            if self._ending:
+                raise RefusedError("the launch is ending")
             self.health.check_arming(self._odometry, self.state.t if now is None else now)
+            if self.reference.position[2] + self._mission.height_m >= self._vehicle.limits.geofence_max_m[2]:
+                raise RefusedError("the hover point would be above the geofence; lower mission.height_m")
         except RefusedError as error:
             raise RefusedError(f"Cannot arm: {error}.") from None
         self._auto_arm, self._armed_time = False, self.state.t
@@ -73,11 +94,14 @@ class FlightManager:
     def start(self) -> None:
         """Fly the mission's path."""
         self._require("start the path", Phase.HOVER)
-        self.follow(self.path)
+        require_room(self.path, self.reference, self.floor, self._vehicle.limits)
+        self._guidance.fly_path(self.path)
+        self._enter(Phase.PATH)
 
     def follow(self, path: FlightPath) -> None:
         """Fly any path, in place of the one under way."""
         self._require("follow a path", Phase.HOVER, Phase.PATH)
+        self._auto = False  # Someone has taken over.
         self._guidance.fly_path(path)
         self._enter(Phase.PATH)
 
@@ -89,9 +113,9 @@ class FlightManager:
         inside = all(a < p < b for a, p, b in zip(limits.geofence_min_m, goal, limits.geofence_max_m))
         if not (inside and isfinite(yaw)):
             raise RefusedError(f"The goal ({x:g}, {y:g}, {goal[2]:g}) is outside the geofence or not finite.")
-        if goal[2] < self._contact.floor + 0.1:
-            raise RefusedError("The goal is within 10 cm of the floor. Call land instead.")
-        self._auto = False  # Someone has taken over.
+        if goal[2] < self.floor + FLOOR_CLEARANCE:
+            raise RefusedError(f"The goal is within {FLOOR_CLEARANCE:g} m of the floor. Call land instead.")
+        self._auto = False
         self._guidance.go_to(goal, yaw)
         self._enter(Phase.HOVER)
 
@@ -100,12 +124,20 @@ class FlightManager:
         self._require("land", Phase.ARMED, *FLYING)
         if self.state.phase is Phase.ARMED:
             self._enter(Phase.DISARMED)
-        elif self.state.phase not in _DESCENDING:
+        elif self.state.phase not in DESCENDING:
             self._guidance.land()
             self._enter(Phase.LANDING)
 
     def stop(self) -> None:
-        self.cut_motors("stop", "stop was called.")
+        if self.health.link is None:
+            self.cut_motors("stop", "stop was called.")
+        elif self.state.phase is not Phase.STOPPED:  # The bridge hears the same request, and announces it.
+            self._enter(Phase.STOPPED, airborne=False, failsafe="stop")
+
+    def interrupt(self) -> None:
+        """The launch is ending: land, and never arm again."""
+        self._ending, self._auto_arm = True, False
+        self.abort("interrupted", "The launch is ending.")
 
     def cut_motors(self, name: str, text: str) -> None:
         """A failsafe that turns the motors off until the nodes are started again."""
@@ -120,21 +152,39 @@ class FlightManager:
             self._enter(Phase.DISARMED)
         elif self.state.phase in FLYING and not self.state.failsafe:
             self._announce(name, f"{text} Landing.")
-            if self.state.phase not in _DESCENDING:
+            if self.state.phase not in DESCENDING:
                 self._guidance.land(self._odometry)
                 self._enter(Phase.LANDING)
+
+    def tick(self, now: float) -> bool:
+        """On hardware, call this by the clock, since estimates may stop. Returns whether `state` is new."""
+        before, link = self.state, self.health.link
+        if before.phase is Phase.STOPPED:
+            return False
+        if link and link.cut:
+            self._enter(Phase.STOPPED, t=now, airborne=False, failsafe=before.failsafe or "bridge")
+        elif link and link.backup and before.failsafe != "backup" and before.phase in FLYING:
+            self._enter(Phase.LANDING, failsafe="backup")
+        elif self._bridge_silent.update(now, before.phase in POWERED and not (link and now - link.t < STALE)):
+            self.state = before._replace(t=now)
+            self.cut_motors(BRIDGE_LOST, "qball2_bridge has fallen silent, which trips the vehicle's watchdog.")
+        elif self._auto_arm:
+            self._arm_unasked(now)
+        return self.state is not before
 
     def step(self, odometry: Odometry) -> bool:
         """Take a state estimate. Returns whether `state` and `reference` are new."""
         self._odometry = odometry
         t, phase = odometry.t, self.state.phase
         tipped = phase is not Phase.STOPPED and phase is not Phase.DISARMED and tilt(odometry.attitude) > self._cut_tilt
-        if not (self._clock.due(t) or tipped):
+        if not (self._clock.due(t) or tipped) or not isfinite(sum(odometry.position + odometry.attitude)):
             return False
         self.state = self.state._replace(t=t)
         if tipped:
             self.cut_motors("tilt", f"Tilted by {degrees(tilt(odometry.attitude)):.0f}°.")
-        if self.state.phase in FLYING:
+        if self.state.phase in FLYING and self.state.failsafe == "backup":
+            self._guidance.rest_at(odometry)  # The bridge flies, and there is no reference but the vehicle itself.
+        elif self.state.phase in FLYING:
             self._step_flying(odometry)
         else:
             self._step_on_floor(odometry)
@@ -143,21 +193,21 @@ class FlightManager:
     def _step_on_floor(self, odometry: Odometry) -> None:
         t = odometry.t
         self._guidance.rest_at(odometry)
-        self._first_time = min(self._first_time, t)
         if self.state.phase is Phase.ARMED:
             self._watch(odometry)
-        elif self._auto_arm and t - self._first_time > AUTO_ARM_PATIENCE:
-            self._auto_arm = False
-            try:
-                self.arm()
-            except RefusedError as error:
-                self.cut_motors("not_armed", str(error))
-        elif self._auto_arm:
-            with suppress(RefusedError):
-                self.arm()
+        elif self._auto_arm and self.state.phase is Phase.DISARMED and not self.health.needs_link:
+            self._arm_unasked(t)
         idled = t - self._armed_time >= self._mission.idle_s - TIME_TOLERANCE
         if self._auto and idled and self.state.phase is Phase.ARMED:
             self.takeoff()
+
+    def _arm_unasked(self, now: float) -> None:
+        self._first_time = min(self._first_time, now)
+        try:
+            self.arm(now)
+        except RefusedError as error:
+            if now - self._first_time > AUTO_ARM_PATIENCE:
+                self.cut_motors("not_armed", str(error))
 
     def _step_flying(self, odometry: Odometry) -> None:
         while self.state.phase in FLYING and self._guidance.advance(odometry.t):
@@ -165,7 +215,7 @@ class FlightManager:
         self._watch(odometry)
         if self.state.phase not in FLYING:
             return
-        descending, terms = self.state.phase in _DESCENDING, self.health.attitude_terms
+        descending, terms = self.state.phase in DESCENDING, self.health.attitude_terms
         self._contact.update(odometry, descending)
         if self._contact.airborne != self.state.airborne:
             self.state = self.state._replace(airborne=self._contact.airborne)
@@ -183,11 +233,18 @@ class FlightManager:
         else:
             self._enter(Phase.HOVER)
             if self._auto and phase is Phase.TAKEOFF:
-                self.start()
+                try:
+                    self.start()
+                except RefusedError as error:
+                    self.abort("no_room", str(error))
             elif self._auto:
                 self.land()
 
     def _watch(self, odometry: Odometry) -> None:
+        was_coasting, self._coasting = self._coasting, self.health.coasting
+        if self._coasting and not was_coasting and self.state.phase in FLYING:
+            text = "No good pose comes. Coasting on the IMU."
+            self.events.append(Event(self.state.t, "failsafe/mocap_gap", text, Level.WARN))
         if self.health.mocap_lost and self.state.phase is Phase.ARMED:
             self.abort("mocap_lost", "Motion capture is lost.")
         elif self.health.mocap_lost and not self.state.blind:
@@ -202,9 +259,9 @@ class FlightManager:
         self.events.append(Event(self.state.t, f"failsafe/{name}", text, Level.ERROR))
 
     def _enter(self, phase: Phase, **changes: float | str) -> None:
-        if phase is not self.state.phase:
+        before, self.state = self.state, self.state._replace(phase=phase, **changes)  # type: ignore[arg-type]
+        if phase is not before.phase:
             self.events.append(Event(self.state.t, f"phase/{phase.value}", phase.value))
-        self.state = self.state._replace(phase=phase, **changes)  # type: ignore[arg-type]
 
     def _require(self, action: str, *phases: Phase) -> None:
         phase = self.state.phase

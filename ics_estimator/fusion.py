@@ -3,7 +3,7 @@
 from math import atan2, hypot, inf, isfinite
 
 from ics_common.filters import Every
-from ics_common.frames import GRAVITY, Vector, blend, normalize, rotate
+from ics_common.frames import GRAVITY, Vector, add, blend, normalize, rotate
 from ics_common.signals import TIME_TOLERANCE, FusionStatus, Imu, Odometry, Pose
 from ics_common.vehicle import Vehicle
 from ics_estimator.kalman import KalmanFilter
@@ -15,6 +15,8 @@ REOPEN_AFTER = 3
 """This many outliers in a row, none of them a jump, mean that the filter is what is wrong."""
 RESTART_AFTER = 0.5
 """With the motors off, the vehicle may be carried about, so a jump that lasts this long is believed."""
+STAMP_ERROR = 0.02
+"""A pose that is stamped on arrival may be stamped wrongly by this many seconds."""
 MAX_IMU_GAP = 0.5
 MAX_GYRO = 70.0
 MAX_ACCEL = 2000.0
@@ -37,7 +39,7 @@ class SensorFusion:
         self.filter: KalmanFilter | None = None
         self.rejected = 0
         self.flying = False
-        """While true, no jump is ever believed."""
+        """Set while the motors turn. Then no jump is ever believed."""
 
     def add_pose(self, pose: Pose) -> None:
         if not self._queue.offer(pose, self._imu.t if self._imu else inf):
@@ -82,6 +84,7 @@ class SensorFusion:
             self.rejected,
             kalman.gyro_bias,
             kalman.accel_bias,
+            hypot(x, y, z),
         )
 
     def _start(self, imu: Imu) -> Odometry | None:
@@ -115,6 +118,12 @@ class SensorFusion:
             return False
         if kalman.correct(shift, rotation, GATE):
             return True
+        velocity = kalman.anchor.velocity
+        if (speed := hypot(*velocity)) > 0.05:
+            # A wrong stamp moves a good pose along the track. The rest of it still counts.
+            along = sum(s * v for s, v in zip(shift, velocity)) / speed**2
+            if abs(along) < STAMP_ERROR and kalman.correct(add(shift, velocity, -along), rotation, GATE):
+                return True
         self._outliers += 1
         if self._outliers < REOPEN_AFTER:
             return False

@@ -1,7 +1,7 @@
 """Keep broken motion-capture poses away from the filter."""
 
 from collections import deque
-from math import dist, hypot, inf, isfinite, radians
+from math import dist, hypot, inf, radians
 
 from ics_common.frames import Vector
 from ics_common.signals import Pose
@@ -21,13 +21,17 @@ class PoseQueue:
 
     def offer(self, pose: Pose, now: float) -> bool:
         """Queue a pose if it is sound. `now` is the newest IMU stamp, or infinity before there is one."""
-        t, position, attitude = pose
-        if not isfinite(t + sum(position)) or not 0.9 < hypot(*attitude) < 1.1 or not any(position):
+        if not pose.sound:
             return False
+        t, position, attitude = pose
         last, self._last = self._last, pose
         # Real poses always differ by noise. Drivers repeat the last one while the body is hidden.
-        if last and position == last.position and attitude == last.attitude:
+        if last and position == last.position and last.attitude in (attitude, tuple(-part for part in attitude)):
             return False
+        # One stamp from the future must not shut out the honest ones that follow it.
+        while self.waiting and self.waiting[-1].t > t + self._burst and not self.waiting[-1].t <= now < inf:
+            self.waiting.pop()
+            self._accepted_time = self.waiting[-1].t if self.waiting else -inf
         if t > now + MAX_LEAD or t < self._accepted_time - self._burst:
             return False
         if t < self._accepted_time + self._burst:

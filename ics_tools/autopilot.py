@@ -1,12 +1,12 @@
 """The five flight-software objects, wired in one process as their nodes are wired over ROS."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 from ics_common import topics
 from ics_common.filters import Every
 from ics_common.options import ATTITUDE, ESTIMATOR, POSITION
-from ics_common.signals import FLYING, Battery, Imu, Motors, Odometry, Pose, Settings
+from ics_common.signals import POWERED, Battery, Imu, LinkStatus, Motors, Odometry, Pose, Settings
 from ics_common.topics import Topic
 from ics_controller.attitude import AttitudeController
 from ics_controller.health import Health
@@ -18,6 +18,7 @@ from ics_estimator.parameters import ParameterEstimator
 from ics_tools.flight_setup import FlightSetup
 
 Publish = Callable[[Topic[Any], Any], None]
+MANAGER = "flight_manager"
 
 
 class Autopilot:
@@ -37,6 +38,8 @@ class Autopilot:
             POSITION: Tuner(POSITION, vehicle, tuning, self.position.law),
             ATTITUDE: Tuner(ATTITUDE, vehicle, tuning, self.attitude.law),
         }
+        self.silent: Container[str] = ()
+        """The nodes that are to act as if dead or frozen."""
         self._event_lists = [self.manager.events, *(tuner.events for tuner in self.tuners.values())]
         self._state, self._reference = self.manager.state, self.manager.reference
         for node, tuner in self.tuners.items():
@@ -62,11 +65,21 @@ class Autopilot:
         self.estimator.add_battery(battery)
         self.health.battery = battery
 
+    def add_link(self, link: LinkStatus) -> None:
+        self._publish(topics.LINK, link)
+        self.health.link = link
+
+    def tick(self, now: float) -> None:
+        """What the flight manager does by the clock, on hardware."""
+        if MANAGER not in self.silent and self.manager.tick(now):
+            self._publish(topics.FLIGHT_STATE, self.manager.state)
+        self._announce()
+
     def add_imu(self, imu: Imu) -> Motors | None:
         """Run one control step. There is no answer while sensor fusion has no estimate."""
-        publish = self._publish
+        publish, silent = self._publish, self.silent
         publish(topics.IMU, imu)
-        odometry = self.fusion.add_imu(imu)
+        odometry = None if "sensor_fusion" in silent else self.fusion.add_imu(imu)
         if odometry is None:
             return None
         if status := self.fusion.due_status():
@@ -74,36 +87,42 @@ class Autopilot:
             publish(topics.FUSION_STATUS, status)
         publish(topics.ODOM, odometry)
         inertia, disturbance = self.estimator.inertia, self.estimator.disturbance
-        setpoint = self.position.step(odometry, self._reference, self._state, inertia, disturbance)
-        publish(topics.ATTITUDE_SETPOINT, setpoint)
-        motors = self.attitude.step(odometry, setpoint, inertia, disturbance)
-        publish(topics.MOTORS, motors)
-        self.estimator.add_motors(motors)
-        self._supervise(odometry)
+        motors = None
+        if POSITION not in silent:
+            setpoint = self.position.step(odometry, self._reference, self._state, inertia, disturbance)
+            publish(topics.ATTITUDE_SETPOINT, setpoint)
+            if ATTITUDE not in silent:
+                motors = self.attitude.step(odometry, setpoint, inertia, disturbance)
+                publish(topics.MOTORS, motors)
+                self.estimator.add_motors(motors)
+        self._supervise(odometry, motors is not None)
         return motors
 
-    def _supervise(self, odometry: Odometry) -> None:
+    def _supervise(self, odometry: Odometry, controlled: bool) -> None:
         """The slow parts. What they make is first used in the next step."""
         publish, t = self._publish, odometry.t
-        if self.estimator.step(odometry, self._state):
+        if ESTIMATOR not in self.silent and self.estimator.step(odometry, self._state):
             self.health.inertia = self.estimator.inertia
             publish(topics.INERTIA, self.estimator.inertia)
             publish(topics.DISTURBANCE, self.estimator.disturbance)
-        if self.manager.step(odometry):
+        if MANAGER not in self.silent and self.manager.step(odometry):
             self._state, self._reference = self.manager.state, self.manager.reference
-            self.fusion.flying = self._state.phase in FLYING
+            self.fusion.flying = self._state.phase in POWERED
             publish(topics.REFERENCE, self._reference)
             publish(topics.FLIGHT_STATE, self._state)
         for node, tuner in self.tuners.items():
-            if tuner.step(t, self._state.airborne):
+            if controlled and tuner.step(t, self._state.airborne):
                 self._share(node, tuner.settings)
-        if self._terms_clock.due(t):
+        if controlled and self._terms_clock.due(t):
             self.health.attitude_terms = self.attitude.terms(t)
             publish(topics.POSITION_TERMS, self.position.terms(t))
             publish(topics.ATTITUDE_TERMS, self.health.attitude_terms)
+        self._announce()
+
+    def _announce(self) -> None:
         for events in self._event_lists:
             while events:
-                publish(topics.EVENTS, events.pop(0))
+                self._publish(topics.EVENTS, events.pop(0))
 
     def _share(self, node: str, settings: Settings) -> None:
         self._publish(topics.GAINS[node], settings)

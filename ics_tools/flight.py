@@ -22,9 +22,12 @@ class Flight:
     Args:
         listener: called with each topic and signal that the nodes would publish.
         auto: fly the scenario. Otherwise command `autopilot.manager` between steps.
+        emulate: fly through the bridge and the emulator, as a scenario with faults always does.
     """
 
-    def __init__(self, setup: FlightSetup, listener: Publish | None = None, auto: bool = True) -> None:
+    def __init__(
+        self, setup: FlightSetup, listener: Publish | None = None, auto: bool = True, emulate: bool = False
+    ) -> None:
         self.warning = check_stability(setup.vehicle, setup.tuning)
         self._listener = listener
         self._truth_clock = Every(TRUTH_PERIOD, setup.vehicle.period)
@@ -38,7 +41,12 @@ class Flight:
             topics.EVENTS: self.scorer.add_event,
         }
         self.simulator = Simulator(setup.vehicle, setup.scenario, setup.seed)
-        self.autopilot = Autopilot(setup, self._publish, auto)
+        self.rehearsal = None
+        if emulate or setup.scenario.faults:
+            from ics_tools.rehearsal import Rehearsal  # Here, so that a plain flight starts sooner.
+
+            self.rehearsal = Rehearsal(setup, self.simulator, self._publish, auto)
+        self.autopilot = self.rehearsal.autopilot if self.rehearsal else Autopilot(setup, self._publish, auto)
         mission = setup.scenario.mission
         self.planned_duration = (
             mission.idle_s + mission.climb_s + self.autopilot.manager.path.duration + mission.landing_s
@@ -57,16 +65,20 @@ class Flight:
     def step(self) -> None:
         """One control period."""
         simulator, autopilot = self.simulator, self.autopilot
-        poses, battery, imu = simulator.readings
         if self._truth_clock.due(simulator.t):
             self._publish(topics.GROUND_TRUTH, simulator.truth)
-        for pose in poses:
-            autopilot.add_pose(pose)
-        if battery:
-            autopilot.add_battery(battery)
-        motors = autopilot.add_imu(imu)
-        simulator.set_takeoff_time(autopilot.manager.state.takeoff_time)
-        simulator.step(motors.commands if motors else self._off)
+        if self.rehearsal:
+            self.rehearsal.step()
+            simulator.set_takeoff_time(autopilot.manager.state.takeoff_time)
+        else:
+            poses, battery, imu = simulator.readings
+            for pose in poses:
+                autopilot.add_pose(pose)
+            if battery:
+                autopilot.add_battery(battery)
+            motors = autopilot.add_imu(imu)
+            simulator.set_takeoff_time(autopilot.manager.state.takeoff_time)
+            simulator.step(motors.commands if motors else self._off)
         while simulator.events:
             self._publish(topics.EVENTS, simulator.events.pop(0))
 

@@ -11,6 +11,7 @@ from ics_common.mission import MAX_DURATION, Mission
 from ics_common.resources import find_config
 from ics_common.schema import build_file, within
 from ics_common.vehicle import Vehicle
+from quad_sim.faults import Fault
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,7 @@ class Scenario:
     payload: Payload = Payload()
     wind: Wind = Wind()
     model_error: ModelError = ModelError()
+    faults: tuple[Fault, ...] = ()
 
 
 def load_scenario(name: str | Path = "figure_eight", overrides: Mapping[str, Entry] | None = None) -> Scenario:

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ics_common.errors import InputError
 from ics_common.filters import Every
-from ics_common.frames import ZERO, clamp
+from ics_common.frames import ZERO, add, clamp
 from ics_common.powertrain import Powertrain
 from ics_common.signals import TIME_TOLERANCE, Battery, Event, Imu, Level, Motors, Odometry, Pose
 from ics_common.vehicle import Vehicle
+from quad_sim.faults import FaultScript
+from quad_sim.mocap_faults import FaultyMocap
 from quad_sim.rigid_body import RigidBody
 from quad_sim.scenario import Payload, Scenario
 from quad_sim.sensors import ImuSensor, MocapSensor
@@ -41,7 +44,9 @@ class Simulator:
     """
 
     def __init__(self, vehicle: Vehicle, scenario: Scenario, seed: int) -> None:
-        true_vehicle = scenario.model_error.applied_to(vehicle)
+        if any(fault.kind == "rotor_failure" and fault.value > len(vehicle.rotors) for fault in scenario.faults):
+            raise InputError(f"{scenario.name}: rotor_failure names no rotor. Give 1 to {len(vehicle.rotors)}.")
+        self.true_vehicle = true_vehicle = scenario.model_error.applied_to(vehicle)
         imu_generator, mocap_generator = np.random.default_rng(seed).spawn(2)
         self._scenario = scenario
         self._period = vehicle.period
@@ -53,6 +58,9 @@ class Simulator:
         self.t = START_TIME
         self.events: list[Event] = []
         """What happened since the caller last cleared this list."""
+        self.script = FaultScript(scenario.faults)
+        self._faulty_mocap = FaultyMocap(self.script) if scenario.faults else None
+        self._battery_drop = 0.0
         self.body = RigidBody(true_vehicle, scenario.start, scenario.payload)
         self.powertrain = Powertrain(true_vehicle, scenario.start.battery_used)
         self.truth = self._true_state()
@@ -73,13 +81,16 @@ class Simulator:
         if not (min(commands) >= 0.0 and max(commands) <= 1.0 and isfinite(sum(commands))):
             commands = tuple(clamp(u, 0.0, 1.0) if isfinite(u) else 0.0 for u in commands)
         powertrain, body = self.powertrain, self.body
+        if self._faulty_mocap:
+            commands = self._suffer_faults(commands)
         powertrain.command(Motors(self.t, commands))
         self._steps += 1
         # Whole nanoseconds, so that a stamp is the same number before and after a ROS message carries it.
         self.t = round((START_TIME + self._steps * self._period) * 1e9) / 1e9
         self._follow_script()
         powertrain.advance(self.t)
-        body.step(self._period, powertrain.thrust, powertrain.torque, self._wind)
+        wind = add(self._wind, (self.script.value("gust"), 0.0, 0.0)) if self.script.active else self._wind
+        body.step(self._period, powertrain.thrust, powertrain.torque, wind)
         self._has_flown = self._has_flown or body.position[2] > GRAZING
         if body.impact and self._has_flown:
             self._has_flown = False
@@ -101,6 +112,15 @@ class Simulator:
             mass = self._scenario.payload.mass_kg
             self.events.append(Event(t, "payload_release", f"{mass:g} kg released.", value=mass))
 
+    def _suffer_faults(self, commands: tuple[float, ...]) -> tuple[float, ...]:
+        script = self.script
+        self.events += script.update(self.t + self._period, self._takeoff_time)
+        drop = min(script.value("battery_drop"), self.true_vehicle.battery.empty_v)
+        self.powertrain.open_circuit -= drop - self._battery_drop
+        self._battery_drop = drop
+        failed = [fault.value for fault in script.active if fault.kind == "rotor_failure"]
+        return tuple(0.0 if number in failed else u for number, u in enumerate(commands, 1))
+
     def _report_impact(self, speed: float, tilt: float) -> None:
         text = f"Met the floor at {speed:.2f} m/s, tilted by {degrees(tilt):.0f}°."
         if speed > CRASH_SPEED or tilt > CRASH_TILT:
@@ -116,4 +136,5 @@ class Simulator:
         t = self.t
         battery = Battery(t, self.powertrain.voltage) if self._battery_clock.due(t) else None
         imu = self.imu.measure(t, self.body.rates, self.body.specific_force)
-        return Readings(self._mocap.measure(self.truth), battery, imu)
+        poses = self._mocap.measure(self.truth)
+        return Readings(self._faulty_mocap.spoil(poses) if self._faulty_mocap else poses, battery, imu)

@@ -46,6 +46,16 @@ mocap:
   delay_s: 0.015
   position_noise_m: 0.0003
   attitude_noise_deg: 0.2
+  up_axis: z                       # y for poses in Motive's own axes
+  marker_offset_m: [0.0, 0.0, 0.0]
+  marker_rotation_deg: [0.0, 0.0, 0.0]
+
+link:                              # inferred from the stock model, never tried: run `ics check`
+  byte_order: little
+  motor_slots: [3, 2, 0, 1]        # back, front, left and right are outputs 11003, 11002, 11000 and 11001
+  gyro_axes: [x, y, z]
+  accel_axes: [x, y, z]
+  thrust_curve: [[0.0, 0.0], [1.0, 1.0]]
 
 limits:
   tilt_deg: 25

@@ -1,7 +1,9 @@
 """What every node of this package has: typed topics, diagnostics and an orderly end."""
 
 import importlib
+import threading
 import time
+import traceback
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
@@ -19,8 +21,8 @@ T = TypeVar("T")
 
 HISTORY = 200
 """Messages that a publisher keeps for a subscriber that joins late or has fallen behind."""
-LINK_SILENCE = 1.0
-"""After this many seconds without word from the bridge, the vehicle's watchdog has long cut the motors."""
+AFTERMATH = 1.2
+"""This many seconds after the last word that the motors turn, they have stopped and the vehicle is down."""
 
 
 @cache
@@ -42,10 +44,17 @@ class FlightNode(ParameterNode):
         self.lockstep = self.setting(
             "lockstep", False, "Wait for every input of a step, as the simulator needs. Off on hardware."
         )
+        self.clock_rate = 1.0
+        if not self.lockstep:
+            self.clock_rate = self.setting(
+                "real_time_factor", 1.0, "Below 1, slows this node's clock to match a slowed emulator.", (0.01, 1)
+            )
+        self._epoch = time.time() - time.monotonic()
         self.exit_status: int | None = None
         """Set this to end the process."""
-        self._link: LinkStatus | None = None
-        self._link_heard = 0.0
+        self._motors_heard = 0.0
+        self._closing = threading.Event()
+        self._threads: list[threading.Thread] = []
         self._events: Callable[[Event], None] | None = None
         self._diagnostics = self.create_publisher(message_class(topics.EVENTS.type), "/diagnostics", 10)
         self.create_timer(1.0, self._publish_status)
@@ -53,8 +62,30 @@ class FlightNode(ParameterNode):
             self.subscribe(topics.LINK, self._note_link)
 
     def now(self) -> float:
-        """The time on the clock that stamps the sensors on hardware."""
-        return time.time()
+        """The time on the clock that stamps the sensors on hardware. Setting the system's clock does not move it."""
+        return (self._epoch + time.monotonic()) * self.clock_rate
+
+    def repeat(self, work: Callable[[], None]) -> None:
+        """Call `work`, which must block only briefly, again and again in a thread. An exception ends the node."""
+
+        def loop() -> None:
+            try:
+                while not self._closing.is_set():
+                    work()
+            except Exception:
+                traceback.print_exc()
+                self.exit_status = 1
+
+        self._threads.append(threading.Thread(target=loop, daemon=True))
+
+    def start_threads(self) -> None:
+        for thread in self._threads:
+            thread.start()
+
+    def stop_threads(self) -> None:
+        self._closing.set()
+        for thread in self._threads:
+            thread.join()
 
     def qos(self, topic: Topic[Any], depth: int = HISTORY) -> Any:
         latched = topic.latched or self.lockstep
@@ -104,14 +135,14 @@ class FlightNode(ParameterNode):
 
     def may_exit(self) -> bool:
         """On hardware, no node leaves while the motors turn."""
-        heard = time.monotonic() - self._link_heard < LINK_SILENCE
-        return not (self._link and self._link.motors_on and heard)
+        return self.now() - self._motors_heard > AFTERMATH
 
     def close(self) -> None:
         """Called last, however the node ends."""
 
     def _note_link(self, link: LinkStatus) -> None:
-        self._link, self._link_heard = link, time.monotonic()
+        if link.motors_on:
+            self._motors_heard = self.now()
 
     def _publish_status(self) -> None:
         self._diagnose(self.now(), "status", *self.status())

@@ -3,7 +3,6 @@
 import gc
 import signal
 import sys
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -14,9 +13,6 @@ from rclpy.task import Future
 
 from ics_common.errors import InputError, RefusedError
 from ics_common.ros.node import FlightNode
-
-LINGER = 25.0
-"""The longest that a node stays after Ctrl-C, in seconds, for the vehicle to land."""
 
 
 def make_executor() -> Any:
@@ -30,10 +26,10 @@ def make_executor() -> Any:
 
 def run(make_node: Callable[[], FlightNode]) -> None:
     """Spin until the node ends itself or is interrupted, then exit with its status."""
-    interrupts: list[float] = []
+    interrupts: list[int] = []
     # rclpy's own handlers would end the context at once, with the vehicle still in the air.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: interrupts.append(time.monotonic()))
+        signal.signal(number, lambda received, _: interrupts.append(received))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         status = _spin(make_node(), interrupts)
@@ -45,7 +41,7 @@ def run(make_node: Callable[[], FlightNode]) -> None:
     sys.exit(status)
 
 
-def _spin(node: FlightNode, interrupts: list[float]) -> int:
+def _spin(node: FlightNode, interrupts: list[int]) -> int:
     executor = make_executor()
     done = Future()
     told = False
@@ -55,7 +51,7 @@ def _spin(node: FlightNode, interrupts: list[float]) -> int:
         if interrupts and not told:
             told = True
             node.interrupt()
-        leaving = told and (node.may_exit() or time.monotonic() - interrupts[0] > LINGER)
+        leaving = told and node.may_exit()
         if (leaving or node.exit_status is not None) and not done.done():
             done.set_result(None)
 
@@ -64,11 +60,13 @@ def _spin(node: FlightNode, interrupts: list[float]) -> int:
     # A full garbage collection walks everything that was imported, which takes several control periods.
     gc.collect()
     gc.freeze()
+    node.start_threads()
     try:
         # With no timeout, the EventsExecutor of rclpy 9.1.2 burns a core and runs no callback.
         while not done.done():
             executor.spin_until_future_complete(done, 60.0)
     finally:
+        node.stop_threads()
         node.close()
         executor.shutdown()
         node.destroy_node()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from math import hypot
+from math import hypot, isfinite
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
@@ -15,7 +15,7 @@ from ics_common.mission import MAX_TIMESCALE, load_mission
 from ics_common.ros.node import FlightNode
 from ics_common.ros.orientation import yaw_of
 from ics_common.ros.run import run
-from ics_common.signals import Level, Odometry
+from ics_common.signals import POWERED, Level, Odometry
 from ics_controller.health import Health
 from ics_controller.manager import FlightManager
 from ics_controller.trajectories.load import load_path
@@ -59,6 +59,8 @@ class FlightManagerNode(FlightNode):
         }
         for name, command in commands.items():
             self.create_service(Trigger, name, partial(self._serve, command))
+        if not self.lockstep:
+            self.create_timer(0.05, self._tick)
 
     def status(self) -> tuple[Level, str, dict[str, str]]:
         state = self._manager.state
@@ -66,7 +68,16 @@ class FlightManagerNode(FlightNode):
 
     def interrupt(self) -> None:
         if not self.lockstep:
-            self._manager.abort("interrupted", "The launch is ending.")
+            self._manager.interrupt()
+            self.announce(self._manager.events)
+
+    def may_exit(self) -> bool:
+        return super().may_exit() and (self.lockstep or self._manager.state.phase not in POWERED)
+
+    def _tick(self) -> None:
+        if self._manager.tick(self.now()):
+            self.announce(self._manager.events)
+            self._publish_state(self._manager.state)
 
     def _stop(self) -> None:
         self._manager.stop()
@@ -84,6 +95,8 @@ class FlightManagerNode(FlightNode):
     def _on_goal(self, message: Any) -> None:
         goal = decode_pose(message)
         try:
+            if not isfinite(sum(goal.attitude)):
+                raise RefusedError("Its orientation is not finite.")
             # An all-zero quaternion is a goal that gives no heading.
             yaw = self._manager.reference.yaw if hypot(*goal.attitude) == 0.0 else yaw_of(goal.attitude)
             self._manager.go_to(goal.position, yaw)

@@ -3,7 +3,7 @@
 from ics_common import topics
 from ics_common.ros.node import FlightNode
 from ics_common.ros.run import run
-from ics_common.signals import FLYING, FlightState, FusionStatus, Imu, Level, Pose
+from ics_common.signals import POWERED, FlightState, FusionStatus, Imu, Level, Pose
 from ics_estimator.fusion import SensorFusion
 
 
@@ -27,7 +27,7 @@ class SensorFusionNode(FlightNode):
         return (Level.OK, "locked", values) if self._status.pose_age < 0.1 else (Level.WARN, "coasting", values)
 
     def _on_state(self, state: FlightState) -> None:
-        self._fusion.flying = state.phase in FLYING
+        self._fusion.flying = state.phase in POWERED
 
     def _on_pose(self, pose: Pose) -> None:
         self._fusion.add_pose(pose)

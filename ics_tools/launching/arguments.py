@@ -27,4 +27,14 @@ ARGUMENTS = {
         Argument("real_time_factor", "1", "simulated seconds a second; 0 is as fast as it goes"),
         *_COMMON,
     ),
+    "flight": (
+        Argument("vehicle_uri", "", "the on-board model: udp://HOST:PORT or tcpip://HOST:PORT"),
+        Argument("mocap_topic", "", "a motion-capture driver's PoseStamped topic"),
+        Argument("natnet_uri", "", "natnet://HOST/BODY, to take poses from Motive in place of mocap_topic"),
+        Argument("emulate", "false", "rehearse against an emulator on this machine; no address above is used"),
+        Argument("scenario", "hover", "a shipped scenario or a file; a real flight takes only its mission"),
+        Argument("auto", "false", "once armed, fly the scenario, then exit; only an emulator is armed unasked"),
+        Argument("real_time_factor", "1", "with emulate, below 1 slows everything for a busy machine"),
+        *_COMMON,
+    ),
 }

@@ -2,14 +2,25 @@
 
 import re
 from collections.abc import Mapping
+from math import sqrt
+from typing import get_args
 
+from ics_bridge.backup import DESCENT_SPEED
+from ics_bridge.optitrack import parse_natnet
+from ics_common.errors import InputError
 from ics_common.mission import MAX_TIMESCALE
 from ics_common.options import ATTITUDE, ESTIMATOR, POSITION
+from ics_common.stream import free_loopback_uri, parse_address
 from ics_controller.margins import check_stability
-from ics_tools.flight_setup import load_setup
+from ics_controller.trajectories.move import PEAK_SPEED
+from ics_tools.flight_setup import FlightSetup, load_setup
 from ics_tools.launching.arguments import ARGUMENTS
 from ics_tools.launching.description import NodePlan, Plan, Values
 from ics_tools.launching.observers import plan_observers
+from quad_sim.emulator import POSE_TOPIC
+from quad_sim.faults import ComputerKind
+
+_ROS_NAME = r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
 
 
 def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
@@ -17,7 +28,7 @@ def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
     given = Values(ARGUMENTS[kind], values)
     get = given.get
     namespace = get("namespace").strip("/")
-    if namespace and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", namespace, re.ASCII):
+    if namespace and not re.fullmatch(_ROS_NAME, namespace, re.ASCII):
         raise given.error("namespace", "not a ROS namespace. Use letters, digits and _, and no digit first.")
     scenario = get("scenario") or ("hover" if get("trajectory") else "figure_eight")
     gate = {"stability_check": get("stability_check", bool)} if get("stability_check") else {}
@@ -30,29 +41,77 @@ def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
     }
     setup = load_setup(scenario, get("gains"), get("vehicle"), [f"{k}={v}" for k, v in gate.items()], seed)
     setup = setup.with_trajectory(*trajectory.values())
-    setup.load_path()
+    in_flight = kind == "flight"
+    simulated = not in_flight or get("emulate", bool)
+    setup.load_path(placed=simulated)
     check_stability(setup.vehicle, setup.tuning)
+    if simulated:
+        _check_faults(given, setup, in_flight)
 
-    shared = {"vehicle": get("vehicle"), "lockstep": True}
-    observers = plan_observers(given, setup, namespace, shared, truth=True)
+    factor = get("real_time_factor", float, (0.01, 1) if in_flight else (0, 1000))
+    if factor != 1.0 and not simulated:
+        raise given.error("real_time_factor", "a real vehicle keeps real time. Remove it, or add emulate:=true.")
+    shared = {"vehicle": get("vehicle"), "lockstep": not in_flight} | (
+        {"real_time_factor": factor} if in_flight else {}
+    )
+    link, poses = _connections(given) if in_flight else ({}, {})
+    observers = plan_observers(given, setup, namespace, shared, truth=simulated)
+    world = {"scenario": scenario, "seed": seed, "real_time_factor": factor, "wait_for": ",".join(observers.listeners)}
+    nodes = []
+    if simulated:
+        nodes.append(NodePlan("quad_sim", "qball2_emulator" if in_flight else "quad_sim", shared | world | link))
+    if in_flight:
+        nodes += [
+            NodePlan("ics_bridge", "qball2_bridge", shared | link),
+            NodePlan("ics_bridge", "mocap", shared | poses),
+        ]
     gains = {"gain_set": get("gains")}
-    simulator = {
-        "scenario": scenario,
-        "seed": seed,
-        "real_time_factor": get("real_time_factor", float, (0, 1000)),
-        "wait_for": ",".join(observers.listeners),
-    }
-    nodes = [
-        NodePlan("quad_sim", "quad_sim", shared | simulator),
+    mission = trajectory | {"scenario": scenario, "auto": auto, "auto_arm": auto and simulated}
+    nodes += [
         NodePlan("ics_estimator", "sensor_fusion", shared),
         NodePlan("ics_estimator", ESTIMATOR, shared | gains),
         NodePlan("ics_controller", POSITION, shared | gains | gate),
         NodePlan("ics_controller", ATTITUDE, shared | gains | gate),
-        NodePlan(
-            "ics_controller",
-            "flight_manager",
-            shared | trajectory | {"scenario": scenario, "auto": auto, "auto_arm": auto},
-        ),
+        NodePlan("ics_controller", "flight_manager", shared | mission),
         *observers.nodes,
     ]
-    return Plan(namespace, nodes, observers.programs, 10.0, {"OPENBLAS_NUM_THREADS": "1"})
+    patience = _landing_time(setup) / factor if in_flight else 10.0
+    return Plan(namespace, nodes, observers.programs, patience, {"OPENBLAS_NUM_THREADS": "1"})
+
+
+def _connections(given: Values) -> tuple[dict[str, str], dict[str, str]]:
+    """The parameters that say where the vehicle is, and those that say where poses come from."""
+    uri, topic, natnet = (given.get(name) for name in ("vehicle_uri", "mocap_topic", "natnet_uri"))
+    if given.get("emulate", bool):
+        scheme = parse_address(uri).scheme if uri else "udp"
+        return {"vehicle_uri": free_loopback_uri(scheme)}, {"mocap_topic": POSE_TOPIC}
+    if not uri:
+        raise InputError("A flight needs the vehicle's address. Add vehicle_uri:=udp://HOST:PORT, or emulate:=true.")
+    parse_address(uri)
+    if bool(topic) == bool(natnet):
+        raise InputError(
+            "A flight needs one source of poses. Give mocap_topic:=TOPIC or natnet_uri:=natnet://HOST/BODY."
+        )
+    if natnet:
+        parse_natnet(natnet)
+    elif not re.fullmatch(rf"/?{_ROS_NAME}", topic, re.ASCII):
+        raise given.error("mocap_topic", "not a ROS topic. Use letters, digits, _ and /, and no digit first.")
+    return {"vehicle_uri": uri}, {"mocap_topic": topic, "natnet_uri": natnet}
+
+
+def _check_faults(given: Values, setup: FlightSetup, emulated: bool) -> None:
+    """Refuse a scripted fault that this launch would not act out."""
+    for fault in setup.scenario.faults:
+        if fault.kind in get_args(ComputerKind):
+            cure = "Fly it with `ics sim`, or do it by hand with kill, `ics stop` or `ics param set`."
+            raise given.error("scenario", f"a launch does not act out {fault.kind}. {cure}")
+        if not emulated:
+            raise given.error("scenario", "faults need the bridge. Launch flight with emulate:=true, or use `ics sim`.")
+
+
+def _landing_time(setup: FlightSetup) -> float:
+    """Ample time for any landing that may be under way at Ctrl-C, since the nodes are killed after it."""
+    limits, mission = setup.vehicle.limits, setup.scenario.mission
+    height = limits.geofence_max_m[2] - limits.geofence_min_m[2]
+    slowest = max(mission.landing_s * sqrt(height / mission.height_m), PEAK_SPEED * height / limits.speed_m_s)
+    return 20.0 + max(slowest, height / DESCENT_SPEED)

@@ -1,0 +1,94 @@
+"""Our end of the conversation with the vehicle: packets in order, on our clock, with round trip and loss."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from math import inf
+from statistics import median
+from typing import NamedTuple
+
+from ics_bridge.clock import ClockMap
+from ics_common.packets import MAX_SKIP, Codec, Command, Telemetry
+from ics_common.vehicle import Vehicle
+
+SILENCE = 0.25
+"""After this many seconds without a packet, the link is down."""
+MEMORY = 2.0
+"""Round trip and loss are those of this many seconds."""
+
+
+class _Tally(NamedTuple):
+    numbered: int
+    received: int
+    echo: int
+    accepted: int
+
+
+class Link:
+    def __init__(self, vehicle: Vehicle, send: Callable[[bytes], None]) -> None:
+        self._codec, self._send = Codec(vehicle), send
+        self._least_latency = vehicle.imu.delay_s
+        self._off = (0.0,) * len(vehicle.rotors)
+        self._clock = ClockMap()
+        self._sent: dict[int, float] = {}
+        self._counter = 0
+        self._heard = -inf
+        packets = round(MEMORY * vehicle.control.rate_hz)
+        self._round_trips: deque[float] = deque(maxlen=packets)
+        self._tallies: deque[_Tally] = deque(maxlen=packets)
+        self._refresh_every = max(packets // 40, 1)
+        self.round_trip = 0.0
+        """The median, without the time that a command waits on board."""
+        self.ignored = 0
+        """Whole packets that came late or twice."""
+
+    def connected(self, now: float) -> bool:
+        return now - self._heard < SILENCE
+
+    @property
+    def problem(self) -> str:
+        """Why the bytes that come are not packets, or an empty string."""
+        return self._codec.telemetry_problem
+
+    @property
+    def loss(self) -> float:
+        """The share of packets lost in the worse direction. It is 1 if the vehicle accepts none of ours."""
+        if len(self._tallies) < 2:
+            return 0.0
+        numbered, received, commands, accepted = (new - old for new, old in zip(self._tallies[-1], self._tallies[0]))
+        return max(1.0 - received / numbered, 1.0 - accepted / max(commands, 1), 0.0)
+
+    def send(self, outputs: Sequence[float] | None, now: float) -> None:
+        """Send motor outputs, or `None` to disable the motors."""
+        self._counter += 1
+        self._sent[self._counter] = now
+        self._sent.pop(self._counter - MAX_SKIP, None)
+        self._send(self._codec.pack_command(Command(self._counter, outputs is not None, tuple(outputs or self._off))))
+
+    def receive(self, data: bytes, now: float) -> list[Telemetry]:
+        """The new packets that these bytes complete, with `time` on our clock."""
+        fresh = []
+        for packet in self._codec.unpack_telemetry(data):
+            if not self.connected(now):  # The vehicle may have been started again, and its counters with it.
+                self._tallies.clear()
+                self._round_trips.clear()
+                self._clock = ClockMap()
+            elif not 0 < packet.counter - self._tallies[-1].numbered <= MAX_SKIP:
+                self.ignored += 1
+                continue
+            self._heard = now
+            self._measure(packet, now)
+            latency = max(self._least_latency, 0.5 * self.round_trip)
+            fresh.append(packet._replace(time=self._clock.map(packet.time, now, latency)))
+        return fresh
+
+    def _measure(self, packet: Telemetry, now: float) -> None:
+        tallies = self._tallies
+        received = tallies[-1].received + 1 if tallies else 0
+        sent = self._sent.pop(packet.echo, None)
+        if sent is not None and sent + packet.held <= now + SILENCE:
+            if not self._round_trips:  # Until now the echo may have been that of an earlier bridge's commands.
+                tallies.clear()
+            self._round_trips.append(max(now - sent - packet.held, 0.0))
+        tallies.append(_Tally(packet.counter, received, packet.echo, packet.accepted))
+        if self._round_trips and received % self._refresh_every == 0:
+            self.round_trip = median(self._round_trips)

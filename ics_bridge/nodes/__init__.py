@@ -1,0 +1,1 @@
+"""ROS nodes: each converts messages, calls one plain object and publishes."""

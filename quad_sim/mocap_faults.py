@@ -1,0 +1,42 @@
+"""The ways in which motion capture goes wrong."""
+
+from math import inf, nan, pi
+
+from ics_common.frames import IDENTITY, ZERO, add, turn
+from ics_common.signals import Pose
+from quad_sim.faults import FaultScript
+
+
+class FaultyMocap:
+    def __init__(self, script: FaultScript) -> None:
+        self._script = script
+        self._last: Pose | None = None
+        self._held: list[Pose] = []
+        self._burst_time = -inf
+
+    def spoil(self, poses: list[Pose]) -> list[Pose]:
+        if self._script.find("mocap_hidden"):
+            return []
+        self._held += map(self._spoilt, poses)
+        if not poses or poses[-1].t - self._burst_time < self._script.value("mocap_burst"):
+            return []
+        released, self._held, self._burst_time = self._held, [], poses[-1].t
+        if len(released) > len(poses):  # Stamped on arrival, all at once.
+            return [pose._replace(t=poses[-1].t) for pose in released]
+        return released
+
+    def _spoilt(self, pose: Pose) -> Pose:
+        find = self._script.find
+        t, position, attitude = pose
+        if find("mocap_zero"):
+            return Pose(t, ZERO, IDENTITY)
+        if find("mocap_nan"):
+            return Pose(t, position, (nan, nan, nan, nan))
+        if find("mocap_frozen") and self._last:
+            return self._last._replace(t=t)
+        if find("mocap_flipped"):
+            attitude = turn(attitude, (0.0, 0.0, pi))
+        if find("mocap_negated") and not (self._last and self._last.attitude[3] < 0.0):
+            attitude = -attitude[0], -attitude[1], -attitude[2], -attitude[3]
+        self._last = Pose(t, add(position, (self._script.value("mocap_jump"), 0.0, 0.0)), attitude)
+        return self._last

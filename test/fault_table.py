@@ -1,0 +1,159 @@
+"""The fault table of docs/safety.md. Each row is a test, and running this file prints what each flight does."""
+
+from collections import defaultdict
+from functools import cache
+from math import degrees, dist
+from typing import NamedTuple
+
+from ics_common.frames import tilt
+from ics_tools.flight import Flight
+from ics_tools.flight_setup import load_setup
+
+AT = 6.0
+"""Seconds after the climb starts. The vehicle is then 1 m up at 0.5 m/s, with its payload off centre, in wind."""
+MISSION = (
+    "scenario.mission.climb_s=3",
+    "scenario.mission.landing_s=3",
+    "scenario.mission.path={shape: figure_eight, size_m: [1, 0.5, 0], period_s: 12, loops: 1, ramp_s: 2}",
+    "scenario.wind={speed_m_s: 3, towards_deg: 45, start_s: 3}",
+)
+NODES = ("sensor_fusion", "position_controller", "attitude_controller", "flight_manager")
+
+
+class Row(NamedTuple):
+    name: str
+    fault: str
+    outcome: str
+    failsafes: tuple[str, ...] = ()
+    reaction: float = 0.0
+    """The most seconds from the fault to the last of those failsafes."""
+    settings: tuple[str, ...] = ()
+
+
+def fault(kind, **details):
+    return "{" + ", ".join(f"{key}: {value}" for key, value in {"kind": kind, "at_s": AT, **details}.items()) + "}"
+
+
+GAP, LOST = ("mocap_gap",), ("mocap_gap", "mocap_lost")
+ROWS = [
+    Row("None", "", "landed"),
+    Row("10% packet loss each way", "{kind: packet_loss, value: 0.1}", "landed"),
+    Row("20% split, short, late, repeated or foreign", "{kind: packet_damage, value: 0.2}", "landed"),
+    Row("Link down for 0.06 s", fault("link_down", duration_s=0.06), "landed"),
+    Row("50% packet loss", fault("packet_loss", value=0.5), "failsafe", ("poor_link",), 2.0),
+    Row("Link 30 ms slower each way", fault("link_delay", value=0.03), "failsafe", ("poor_link",), 1.5),
+    Row("Link 30 ms slower each way, before arming", "{kind: link_delay, value: 0.03}", "not_flown", ("not_armed",), 21),
+    Row("Link down for 0.15 s", fault("link_down", duration_s=0.15), "crashed", ("link_lost",), 0.2),
+    Row("Link lost", fault("link_down"), "crashed", ("link_lost",), 0.3),
+    Row("Occlusion of 0.3 s", fault("mocap_hidden", duration_s=0.3), "landed", GAP, 0.2),
+    Row("Zero poses for 0.3 s", fault("mocap_zero", duration_s=0.3), "landed", GAP, 0.2),
+    Row("NaN poses for 0.3 s", fault("mocap_nan", duration_s=0.3), "landed", GAP, 0.2),
+    Row("Frozen poses for 0.3 s", fault("mocap_frozen", duration_s=0.3), "landed", GAP, 0.2),
+    Row("Flipped poses for 0.3 s", fault("mocap_flipped", duration_s=0.3), "landed", GAP, 0.2),
+    Row("Poses 0.2 m off for 0.3 s", fault("mocap_jump", value=0.2, duration_s=0.3), "landed", GAP, 0.2),
+    Row("Poses in bursts every 40 ms", "{kind: mocap_burst, value: 0.04}", "landed"),
+    Row("Every other quaternion negated", "{kind: mocap_negated}", "landed"),
+    Row("Occlusion of 1 s", fault("mocap_hidden", duration_s=1), "failsafe", LOST, 0.6),
+    Row("Motion capture lost", fault("mocap_hidden"), "failsafe", LOST, 0.6),
+    Row("Poses frozen for good", fault("mocap_frozen"), "failsafe", LOST, 0.6),
+    Row("Poses flipped for good", fault("mocap_flipped"), "failsafe", LOST, 0.6),
+    Row("Poses 0.2 m off for good", fault("mocap_jump", value=0.2), "failsafe", LOST, 0.6),
+    Row(
+        "Gust of 14 m/s, geofence at 1.1 m",
+        fault("gust", value=14, duration_s=1.5),
+        "failsafe",
+        ("geofence",),
+        1.5,
+        ("vehicle.limits.geofence_max_m=[1.1, 3, 3]",),
+    ),
+    Row("Battery 1.8 V down", fault("battery_drop", value=1.8), "failsafe", ("low_battery",), 1.2),
+    Row("Rotor 1 fails", fault("rotor_failure", value=1), "crashed", ("tilt",), 0.5),
+    Row("`stop`", fault("stop"), "crashed", ("stop",), 0.01),
+    Row(
+        "Unstable pitch gains, gate off",
+        fault("gain_change", parameters="{gains.pitch.k1: 20, gains.pitch.k2: 20, stability_check: false}"),
+        "landed",
+        ("oscillation",),
+        2.0,
+    ),
+    Row(
+        "Unstable x gains, gate off",
+        fault("gain_change", parameters="{gains.x.k1: 9, gains.x.k2: 9, stability_check: false}"),
+        "landed",
+        ("oscillation",),
+        3.0,
+    ),
+    Row(
+        "30 s armed on a floor tilted by 3°",
+        "",
+        "landed",
+        settings=("scenario.mission.idle_s=30", "scenario.start.floor_tilt_deg=3"),
+    ),
+    Row("NaN in `motors`", fault("nan_commands"), "failsafe", ("backup",), 0.32),
+    Row("Ctrl-C", fault("interrupt"), "failsafe", ("interrupted",), 0.01),
+    Row("`attitude_controller` frozen for 0.2 s", fault("node_frozen", node=NODES[2], duration_s=0.2), "landed"),
+    *(Row(f"`{n}` frozen", fault("node_frozen", node=n), "failsafe", ("backup",), 0.32) for n in NODES),
+    Row("`parameter_estimator` frozen", fault("node_frozen", node="parameter_estimator"), "failsafe", ("estimator_lost",), 0.55),
+    Row("`mocap` frozen", fault("node_frozen", node="mocap"), "failsafe", LOST, 0.6),
+    Row("`qball2_bridge` frozen", fault("node_frozen", node="qball2_bridge"), "crashed", ("bridge_lost",), 0.65),
+    *(Row(f"`{n}` killed", fault("node_killed", node=n), "failsafe", ("interrupted", "backup"), 0.32) for n in NODES[:3]),
+    Row("`flight_manager` killed", fault("node_killed", node="flight_manager"), "failsafe", ("backup",), 0.32),
+    Row("`parameter_estimator` killed", fault("node_killed", node="parameter_estimator"), "failsafe", ("interrupted",), 0.01),
+    Row("`mocap` killed", fault("node_killed", node="mocap"), "failsafe", ("interrupted", *LOST), 0.6),
+    Row("`qball2_bridge` killed", fault("node_killed", node="qball2_bridge"), "crashed", ("interrupted", "bridge_lost"), 0.65),
+]  # fmt: skip
+
+
+class Seen(NamedTuple):
+    summary: object
+    log: dict
+    outputs: list
+    """The time and the motor outputs on board, at each step."""
+    fault_time: float
+    reaction: float | None
+    touchdown_tilt_deg: float
+    drift: float
+    """Over the floor, from where the fault began to where the vehicle came to rest."""
+
+
+@cache
+def fly_faults(faults, *settings, gains=None, seed=0):
+    setup = load_setup("figure_eight", gains, "qball2", [*MISSION, f"scenario.faults=[{faults}]", *settings], seed)
+    log, outputs = defaultdict(list), []
+    flight = Flight(setup, lambda topic, signal: log[topic.name].append(signal), emulate=True)
+    simulator, landing_tilt, end = flight.simulator, 0.0, 90.0
+    while simulator.t < end:
+        flight.step()
+        outputs.append((simulator.t, flight.rehearsal.emulator.model.outputs(simulator.t)))
+        if simulator.body.impact:
+            landing_tilt = max(landing_tilt, degrees(tilt(simulator.body.attitude)))
+        if flight.finished:
+            end = min(end, simulator.t + 1.0)  # Long enough to see motors that start again.
+    start = next((e.t for e in log["events"] if e.name.startswith("fault/")), simulator.t)
+    failsafes = [e.t for e in log["events"] if e.name.startswith("failsafe/")]
+    there = min(log["ground_truth"], key=lambda state: abs(state.t - start)).position
+    reaction = max(failsafes[-1] - start, 0.0) if failsafes else None
+    drift = dist(there[:2], simulator.body.position[:2])
+    return Seen(flight.scorer.summary(), log, outputs, start, reaction, landing_tilt, drift)
+
+
+def markdown(row, seen):
+    summary = seen.summary
+    flown, early = summary.outcome != "not_flown", summary.outcome in ("failsafe", "crashed")
+    cells = [
+        row.name,
+        ", ".join(f"`{failsafe['name']}`" for failsafe in summary.failsafes),
+        "" if seen.reaction is None or not flown else f"{seen.reaction:.2f}",
+        summary.outcome,
+        f"{100 * max(summary.max_error_m):.1f}" if summary.outcome == "landed" else "",
+        f"{seen.drift:.2f}" if early else "",
+        f"{summary.touchdown_speed_m_s:.2f}" if flown else "",
+    ]
+    return "| " + " | ".join(cells) + " |"
+
+
+if __name__ == "__main__":
+    print("| Fault | Failsafes | Last one after, s | Outcome | Worst error, cm | Drift, m | Touch-down, m/s |")
+    print("|---|---|---|---|---|---|---|")
+    for row in ROWS:
+        print(markdown(row, fly_faults.__wrapped__(row.fault, *row.settings)), flush=True)
