@@ -1,0 +1,52 @@
+"""The flight manager's subscription to `trajectory`."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+
+from ics_common.errors import InputError, RefusedError
+from ics_common.ros.node import FlightNode
+from ics_controller.manager import FlightManager
+from ics_controller.trajectories.feed import MAX_POINTS, TOPIC, Arrival, Target, TrajectoryFeed, decode_points
+from ics_controller.trajectories.route import Route
+
+MAX_BYTES = 400 * MAX_POINTS
+
+
+class TrajectoryInput:
+    """A long path takes many control periods to unpack and check, so that is done in another thread."""
+
+    def __init__(self, node: FlightNode, manager: FlightManager) -> None:
+        self._feed = TrajectoryFeed(node.vehicle, manager)
+        self._worker = ThreadPoolExecutor(1)
+        self._job: Future[Route | Target | None] | None = None
+        self._waiting: tuple[bytes, Arrival] | None = None
+        node.create_subscription(MultiDOFJointTrajectory, TOPIC, self._receive, QoSProfile(depth=1), raw=True)
+
+    def step(self) -> None:
+        """Call after each step of the manager."""
+        self._feed.step()
+        if self._job and self._job.done():
+            job, self._job = self._job, None
+            try:
+                self._feed.fly(job.result())
+            except (InputError, RefusedError) as error:
+                self._feed.refuse(str(error))
+            except Exception as error:  # No message from outside may end the flight manager in the air.
+                self._feed.refuse(f"{TOPIC}: the message cannot be used ({error!r}).")
+        self._start_next()
+
+    def _receive(self, data: bytes) -> None:
+        self._waiting = data, self._feed.arrive()  # Only the newest matters.
+        self._start_next()
+
+    def _start_next(self) -> None:
+        if self._waiting and not self._job:
+            self._job, self._waiting = self._worker.submit(self._prepare, *self._waiting), None
+
+    def _prepare(self, data: bytes, arrival: Arrival) -> Route | Target | None:
+        if len(data) > MAX_BYTES:
+            raise InputError(f"{TOPIC}: the message is over {MAX_BYTES / 1e6:g} MB. Send fewer points, or stream them.")
+        return self._feed.prepare(decode_points(deserialize_message(data, MultiDOFJointTrajectory)), arrival)

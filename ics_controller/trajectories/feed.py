@@ -1,0 +1,205 @@
+"""Fly what other nodes send on the `trajectory` topic: whole paths and streams."""
+
+from math import dist, hypot, inf, nan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ics_common.errors import InputError, RefusedError
+from ics_common.frames import ZERO, heading, normalize
+from ics_common.messages import BODY_FRAME, WORLD_FRAME, read_quaternion, read_time, read_vector
+from ics_common.mission import PathSpec
+from ics_common.signals import TIME_TOLERANCE, Event, Level, Phase, Reference
+from ics_common.vehicle import Vehicle
+from ics_controller.manager import FlightManager
+from ics_controller.trajectories import check
+from ics_controller.trajectories.base import require_room
+from ics_controller.trajectories.fitting import fit, with_derivatives
+from ics_controller.trajectories.follower import Follower
+from ics_controller.trajectories.route import Points, Route, Source
+from ics_controller.trajectories.spline import Array, Samples, Spline
+
+TOPIC = "trajectory"
+STREAM_TIMEOUT = 0.3
+"""Messages no further apart than this, in seconds, are a stream."""
+NEAR = 0.3
+"""A path that starts in motion within this many metres of the reference carries on from it."""
+MAX_POINTS = 20_000
+FRAMES = ("", WORLD_FRAME, "map", "odom")
+_CURES = ("Keep it inside.", "Keep it higher, and call land to come down.")
+
+
+class Arrival(NamedTuple):
+    """How things stood when a message came."""
+
+    reference: Reference
+    floor: float
+    streaming: bool
+
+
+class Target(NamedTuple):
+    """One message of a stream."""
+
+    spline: Spline
+    start_time: float
+    has_heading: bool
+
+
+def decode_points(message: Any) -> Points | None:
+    """A `MultiDOFJointTrajectory`'s `base_link` joint, or else its first. None if it has no points."""
+    if not message.points:
+        return None
+    if message.header.frame_id.lstrip("/") not in FRAMES:
+        raise InputError(f"{TOPIC}: the frame is '{message.header.frame_id}'. Give the path in '{WORLD_FRAME}'.")
+    if len(message.points) > MAX_POINTS:
+        raise InputError(f"{TOPIC}: has over {MAX_POINTS} points. Send fewer, or stream them.")
+    source = Source(TOPIC, range(len(message.points)), "point")
+    joint = list(message.joint_names).index(BODY_FRAME) if BODY_FRAME in message.joint_names else 0
+    poses, turned = [], []
+    for row, point in enumerate(message.points):
+        if len(point.transforms) <= joint:
+            raise source.error(row, "has no transform. Give each point one.")
+        q = read_quaternion(point.transforms[joint].rotation)
+        size = hypot(*q)
+        turned.append(size != 0.0)
+        if turned[-1] != turned[0]:
+            raise source.error(row, "only some points have a rotation. Give all one, or make all four parts zero.")
+        yaw = heading(normalize(q)) if abs(size - 1.0) < 0.5 else nan if size else 0.0
+        poses.append((*read_vector(point.transforms[joint].translation), yaw))
+
+    def derivative(name: str) -> Array | None:
+        twists = [getattr(point, name) for point in message.points]
+        if any(len(each) <= joint for each in twists):
+            return None
+        return np.array([(*read_vector(each[joint].linear), each[joint].angular.z * turned[0]) for each in twists])
+
+    times = np.array([read_time(point.time_from_start) for point in message.points])
+    return Points(
+        source,
+        np.array(poses),
+        turned[0],
+        times if times.any() else None,
+        *map(derivative, ("velocities", "accelerations")),
+    )
+
+
+class TrajectoryFeed:
+    """Call `arrive` when a message comes, then `prepare`, then `fly`. Only `prepare` is slow.
+
+    It touches neither the manager nor anything that the other methods use, so it may run in another thread.
+    """
+
+    def __init__(self, vehicle: Vehicle, manager: FlightManager) -> None:
+        self._vehicle, self._manager = vehicle, manager
+        self._last_arrival = self._last_warning = -inf
+        self._follower: Follower | None = None
+        self._route: Route | None = None
+        self._prepared: tuple[Points, Route | InputError] | None = None
+
+    def step(self) -> None:
+        """Call after each step of the manager."""
+        if self._manager.state.phase is not Phase.PATH:
+            self._route = None
+
+    def arrive(self) -> Arrival:
+        reference = self._manager.reference
+        streaming = reference.t - self._last_arrival <= STREAM_TIMEOUT + TIME_TOLERANCE
+        self._last_arrival = reference.t
+        return Arrival(reference, self._manager.floor, streaming)
+
+    def prepare(self, points: Points | None, arrival: Arrival) -> Route | Target | None:
+        """Fit and check a message's points. Raises `InputError`."""
+        if points is None:
+            return None
+        if not (self._prepared and _same(points, self._prepared[0])):
+            if _continues(points, arrival):
+                return self._target(points.validated(), arrival)
+            try:
+                self._prepared = points, self._whole(points, arrival)
+            except InputError as error:
+                self._prepared = points, error
+        if isinstance(result := self._prepared[1], InputError):
+            raise result.with_traceback(None)
+        return result
+
+    def fly(self, order: Route | Target | None) -> None:
+        """Raises `RefusedError` if the vehicle is not hovering or on a path."""
+        manager, limits = self._manager, self._vehicle.limits
+        here, on_path = manager.reference, manager.state.phase is Phase.PATH
+        if isinstance(order, Route):
+            # Publishers often repeat a message to be sure that it arrives.
+            if order is not self._route:
+                require_room(order, here, manager.floor, limits)
+                manager.follow(order)
+                self._route = order
+            return
+        follower = self._follower
+        if not (on_path and follower and follower.duration == inf and abs(follower.time - here.t) < TIME_TOLERANCE):
+            follower = Follower(here, limits, manager.floor)
+            if order and follower.fenced and on_path:
+                raise RefusedError("The vehicle is braking to stay inside the geofence and above the floor.")
+            manager.follow(follower)
+            self._follower, self._route = follower, None
+        if order:
+            follower.aim(*order)
+        else:
+            follower.end()
+
+    def refuse(self, reason: str) -> None:
+        """Say why a message is not flown, at most once a second."""
+        t = self._manager.reference.t
+        if t - self._last_warning >= 1.0:
+            self._last_warning = t
+            self._manager.events.append(Event(t, "trajectory/refused", reason, Level.WARN))
+
+    def _whole(self, points: Points, arrival: Arrival) -> Route:
+        route = fit(points, self._vehicle).as_flown(PathSpec(), self._vehicle.limits)
+        if route.jumps:
+            raise InputError(route.jumps[0])
+        # A path that counts from the hover point is held against the room when it is placed.
+        self._check(route.samples, route.place, None if route.relative_position else arrival.floor)
+        return route
+
+    def _target(self, points: Points, arrival: Arrival) -> Target:
+        if len(points.position) == 1:
+            times = np.zeros(1)
+            p, v, a = (
+                np.zeros((1, 4)) if x is None else x for x in (points.position, points.velocity, points.acceleration)
+            )
+            spline = Spline(np.array([STREAM_TIMEOUT]), np.stack([p, v, 0.5 * a], axis=1))
+        else:
+            times, p, v, a = with_derivatives(points)
+            spline = Spline.through(times, p, v, a)
+
+        def locate(t: float) -> str:
+            return points.source.place(int(times.searchsorted(t)))
+
+        self._check(Samples(times, p, v, a), locate, arrival.floor)
+        if len(times) > 1:
+            # Given velocities need not agree with the positions, so a jump shows only in the steps.
+            steps = np.diff(p, axis=0) / np.diff(times)[:, None]
+            self._check(Samples(times[1:], p[1:], steps, 0.0 * steps), locate, None)
+        return Target(spline, arrival.reference.t, points.has_heading)
+
+    def _check(self, samples: Samples, locate: check.Locate, floor: float | None) -> None:
+        vehicle = self._vehicle
+        problems = check.describe_excess(samples, check.demands(samples, vehicle), locate, vehicle)
+        if problems:
+            problems[-1] += f" Take {check.round_up(check.least_timescale(samples, vehicle)):g} times as long."
+        if floor is not None:
+            problems += check.room_problems(samples, ZERO, locate, vehicle.limits, floor, _CURES)
+        if problems:
+            raise InputError(" ".join(problems))
+
+
+def _continues(points: Points, arrival: Arrival) -> bool:
+    """Whether a message is part of a stream, and not a path to be flown from its own start."""
+    if len(points.position) == 1 or points.times is None:
+        return len(points.position) == 1
+    here = arrival.reference
+    moving = hypot(*here.velocity) > 0.05 and points.velocity is not None and points.velocity[0].any()
+    return arrival.streaming or bool(moving and dist(points.position[0, :3], here.position) < NEAR)
+
+
+def _same(one: Points, other: Points) -> bool:
+    return all(np.array_equal(a, b) for a, b in zip(one[1:], other[1:]))  # type: ignore[arg-type]

@@ -1,0 +1,118 @@
+"""A smooth reference that follows a stream of targets."""
+
+from math import ceil, inf, radians, sin, sqrt
+
+import numpy as np
+
+from ics_common.errors import RefusedError
+from ics_common.frames import GRAVITY, Vector, add, wrap
+from ics_common.signals import Reference
+from ics_common.vehicle import Limits
+from ics_controller.trajectories.base import require_room
+from ics_controller.trajectories.check import SHARE
+from ics_controller.trajectories.move import brake, gentle_acceleration
+from ics_controller.trajectories.spline import Array, Spline, as_reference
+from ics_controller.trajectories.waypoints import SPEED_SHARE
+
+# In 1/s. The first is low because a message's position is blurred by the time that it took to arrive.
+POSITION_GAIN, VELOCITY_GAIN, ACCELERATION_GAIN = 1.5, 6.0, 18.0
+MAX_JERK = 20.0
+LOOK_AHEAD = 0.05
+"""More than the time between two samples, so that braking is never begun too late."""
+_STEP = 0.01
+
+
+class Follower:
+    """A triple integrator that chases the target within the vehicle's limits, so no message can make it jump.
+
+    It is a path whose duration is unknown until it ends: when it has settled on a target at rest, when a moving
+    target runs out, or when it could no longer stop inside the room. Guidance then brakes it to a hover.
+    Its times must be sampled in order.
+    """
+
+    relative_position = relative_yaw = False
+
+    def __init__(self, start: Reference, limits: Limits, floor: float) -> None:
+        self._limits, self._floor, self._began = limits, floor, start.t
+        self._state = np.zeros((5, 4))
+        self._state[:3, :3] = start.position, start.velocity, start.acceleration
+        self._state[:3, 3] = start.yaw, start.yaw_rate, start.yaw_acceleration
+        self._t = self._target_start = 0.0
+        self._target, self._has_heading = Spline.still(self._state[0].copy(), 1.0), False
+        self.duration = inf
+        self.bounds: tuple[Vector, Vector] = start.position, start.position
+        """Around the point at which braking would end."""
+        self.fenced = not self._can_stop(start)
+        """It ended, or cannot begin, because it would leave the room."""
+
+    @property
+    def time(self) -> float:
+        """That of the newest sample, on the flight's clock."""
+        return self._began + self._t
+
+    def aim(self, target: Spline, start_time: float, has_heading: bool) -> None:
+        self._target, self._target_start, self._has_heading = target, start_time - self._began, has_heading
+
+    def end(self) -> None:
+        self.duration = self._t
+
+    def sample(self, t: float) -> Reference:
+        if t <= self._t or self.duration < inf:
+            return as_reference(t, self._state)
+        steps = min(ceil((t - self._t) / _STEP - 1e-3), 50) or 1
+        dt = min((t - self._t) / steps, _STEP * 1.01)
+        for step in range(steps):
+            target = self._target_at(self._t + step * dt)
+            self._advance(target, dt)
+        self._t = t
+        reference = as_reference(t, self._state)
+        self.fenced = not self._can_stop(reference)
+        expired = t - self._target_start >= self._target.duration
+        settled = np.abs(target[:3] - self._state[:3]).max() < 5e-4
+        if self.fenced or (expired and (target[1].any() or settled)):
+            self.end()
+        return reference
+
+    def _target_at(self, t: float) -> Array:
+        target = self._target.derivatives(t - self._target_start)
+        if t - self._target_start >= self._target.duration and np.abs(target[1]).max() < 1e-3:
+            target[1:] = 0.0
+        yaw = self._state[0, 3]
+        target[0, 3] = yaw + wrap(target[0, 3] - yaw) if self._has_heading else yaw
+        return target
+
+    def _advance(self, target: Array, dt: float) -> None:
+        limits, (position, velocity, acceleration) = self._limits, self._state[:3]
+        gentle, yaw_rate = gentle_acceleration(limits), radians(limits.yaw_rate_deg_s)
+        error = target[0] - position
+        # From afar it closes in no faster than it can stop.
+        closing = min(SPEED_SHARE * limits.speed_m_s, sqrt(gentle * np.linalg.norm(error[:3])))
+        wanted = target[1] + _limited(POSITION_GAIN * error, closing, SPEED_SHARE * yaw_rate)
+        wanted = _limited(wanted, limits.speed_m_s, yaw_rate)
+        wanted = target[2] + _limited(VELOCITY_GAIN * (wanted - velocity), gentle, 2.0 * yaw_rate)
+        wanted = _limited(wanted, GRAVITY * sin(SHARE * radians(limits.tilt_deg)), 4.0 * yaw_rate)
+        jerk = _limited(ACCELERATION_GAIN * (wanted - acceleration), MAX_JERK, inf)
+        self._state[:4] = (
+            position + dt * (velocity + dt / 2.0 * (acceleration + dt / 3.0 * jerk)),
+            velocity + dt * (acceleration + dt / 2.0 * jerk),
+            acceleration + dt * jerk,
+            jerk,
+        )
+
+    def _can_stop(self, reference: Reference) -> bool:
+        ahead = reference.at(reference.t + LOOK_AHEAD)
+        stop = add(ahead.position, ahead.velocity, 0.5 * brake(ahead, self._limits).duration)
+        self.bounds = stop, stop
+        try:
+            require_room(self, reference, self._floor, self._limits)
+        except RefusedError:
+            return False
+        return True
+
+
+def _limited(values: Array, length: float, turn: float) -> Array:
+    """x, y and z scaled to at most `length`, and the heading's part to at most `turn`."""
+    x, y, z, yaw = values.tolist()
+    norm = sqrt(x * x + y * y + z * z)
+    k = length / norm if norm > length else 1.0
+    return np.array([k * x, k * y, k * z, min(max(yaw, -turn), turn)])
