@@ -65,14 +65,13 @@ def search(vehicle: Vehicle, start: Tuning, goal: Goal, progress: Callable[[floa
     # No loop can be much faster than its actuator's lag allows.
     pace = 1.0 / feedforward_lead(vehicle, start.attitude)
     tuning = start
-    for done, (groups, limits) in enumerate(
-        [
-            ([("roll", "pitch"), ("x", "y")], [2.0 * pace, 0.6 * pace]),
-            ([("z",)], [pace]),
-            # Yaw has the least authority, and takes it from thrust, so it is kept as slow as the position loops.
-            ([("yaw",)], [0.3 * pace]),
-        ]
-    ):
+    stages: list[tuple[list[tuple[str, ...]], list[float]]] = [
+        ([("roll", "pitch"), ("x", "y")], [2.0 * pace, 0.6 * pace]),
+        ([("z",)], [pace]),
+        # Yaw has the least authority, and takes it from thrust, so it is kept as slow as the position loops.
+        ([("yaw",)], [0.3 * pace]),
+    ]
+    for done, (groups, limits) in enumerate(stages):
         progress(done)
         tuning = _search_stage(vehicle, tuning, goal, groups, limits)
     return tuning

@@ -18,7 +18,7 @@ from ics_tools.margin_table import HEADINGS, margin_rows
 from ics_tools.page import GREY, INK, Page, colour, subplots
 
 GRID_POINTS = 36
-_REGIONS = (("not feasible", "#eceff3"), ("feasible, but refused as unstable", "#f6c9a8"), ("accepted", "#a8dcc8"))
+_REGIONS = (("not feasible", "#eceff3"), ("feasible, but too little margin", "#f6c9a8"), ("accepted", "#a8dcc8"))
 
 
 def write_margin_page(path: Path, title: str, vehicle: Vehicle, tuning: Tuning, verdict: str) -> Path:
@@ -129,9 +129,10 @@ def _chart(vehicle: Vehicle, tuning: Tuning, axis: str) -> Any:
         for index, (x, y) in enumerate(branches):
             style = {"name": f"k{index + 1}", "line_color": colour(index), "showlegend": column == 2}
             figure.add_scatter(x=x, y=y, row=1, col=column, **style)
-    for column, x, y in ((1, [gains.kd], [gains.kp]), (2, [gains.kp] * 2, None), (3, [gains.kd] * 2, None)):
+    both = [gains.k1, gains.k2]
+    for column, at, heights in ((1, gains.kd, [gains.kp]), (2, gains.kp, both), (3, gains.kd, both)):
         dot = {"mode": "markers", "marker": {"color": INK, "size": 10}, "showlegend": column == 1}
-        figure.add_scatter(x=x, y=y or [gains.k1, gains.k2], name="present gains", row=1, col=column, **dot)
+        figure.add_scatter(x=[at] * len(heights), y=heights, name="present gains", row=1, col=column, **dot)
     for column, (across, up) in enumerate((("kd, 1/s", "kp, 1/s²"), ("kp, 1/s²", "k, 1/s"), ("kd, 1/s", "k, 1/s")), 1):
         figure.update_xaxes(title=across, col=column)
         figure.update_yaxes(title=up, col=column)

@@ -2,7 +2,6 @@
 
 import json
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 from pathlib import Path
 
 from ics_common.document import Entry
@@ -17,6 +16,7 @@ from ics_tools.margin_table import format_margins, margins_as_json
 from ics_tools.output import writing
 from ics_tools.progress import progress_bar
 
+_GATE = {"stability_check": True, "min_phase_margin": PositionOptions.min_phase_margin}
 _RANGES = {"margin": (15, 70), "bandwidth": (0.1, 200), "settling_time": (0.05, 60)}
 
 
@@ -39,13 +39,11 @@ def run(arguments: Namespace) -> int:
     }
     goal = Goal(wanted["margin"], wanted.get("bandwidth", 0.0), wanted.get("settling_time", 0.0))
     setup = load_setup("hover", arguments.gains, arguments.vehicle, arguments.set)
-    vehicle, start = setup.vehicle, setup.tuning
+    vehicle, start = setup.vehicle, setup.tuning.with_settings(_GATE)
     out = arguments.out or Path(f"{Path(arguments.vehicle).stem}_gains.yaml")
     if out.exists():
         raise InputError(f"{out}: it exists already. Name another file with --out.")
 
-    gate = {"stability_check": True, "min_phase_margin": PositionOptions.min_phase_margin}
-    start = replace(start, position=replace(start.position, **gate), attitude=replace(start.attitude, **gate))
     with progress_bar(4, "stage") as progress:
         tuning = search(vehicle, start, goal, progress)
         progress(3)

@@ -1,0 +1,62 @@
+"""`ics sweep`."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ics_common.errors import InputError
+from ics_tools.commands.common import add_json_argument, add_setup_arguments
+from ics_tools.output import make_folder, need, write_csv
+from ics_tools.progress import progress_bar
+from ics_tools.sweep.cases import ROBUSTNESS, SHORT_NAMES, Sweep, Variable
+from ics_tools.sweep.results import HEADINGS, error_rows, outcome_line, summarize, write_sweep_page
+from ics_tools.sweep.runner import run_sweep
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = (
+        "--vary takes any name that --set does, and also gains, seed, payload_offset_m, payload_bearing_deg, "
+        f"{', '.join(SHORT_NAMES)}. Run the same command again to resume."
+    )
+    parser.add_argument("scenario", nargs="?", default="figure_eight", help="a shipped scenario or a file")
+    add_setup_arguments(parser)
+    parser.add_argument(
+        "--vary", metavar="NAME=VALUES", action="append", default=[], help="a,b,c or low..high or low..high:count"
+    )
+    parser.add_argument("--robustness", action="store_true", help="vary payload, wind, delay and model errors")
+    parser.add_argument("--samples", metavar="N", type=int, default=0, help="draw N cases in place of the full grid")
+    parser.add_argument("--seed", metavar="N", type=int, default=0, help="seeds the draws and the noise (default: 0)")
+    parser.add_argument("--out", metavar="DIR", type=Path, default=Path("sweep"), help="(default: sweep)")
+    parser.add_argument("--jobs", metavar="N", type=int, default=0, help="local processes (default: every core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", default="", help="a Dask scheduler to use instead")
+    add_json_argument(parser)
+
+
+def run(arguments: Namespace) -> int:
+    if min(arguments.samples, arguments.jobs, arguments.seed) < 0:
+        raise InputError("--samples, --jobs and --seed cannot be negative. Give whole numbers from 0.")
+    variables = [Variable.parse(text) for text in arguments.vary]
+    names = [variable.name for variable in variables]
+    if arguments.robustness:
+        variables += [variable for variable in map(Variable.parse, ROBUSTNESS) if variable.name not in names]
+    samples = arguments.samples or (200 if arguments.robustness else 0)
+    sweep = Sweep(
+        arguments.scenario, arguments.gains, arguments.vehicle, arguments.set, variables, samples, arguments.seed
+    )
+    sweep.check()
+    need("plotly")
+    out = make_folder(arguments.out)
+    with progress_bar(sweep.size, "case") as progress:
+        rows = run_sweep(sweep, out / "journal.txt", arguments.jobs, arguments.scheduler, progress)
+    table = write_csv(out / "sweep.csv", list(rows[0]), [list(row.values()) for row in rows])
+    title = f"Sweep of {Path(arguments.scenario).stem}"
+    page = write_sweep_page(out / "sweep.html", title, [variable.name for variable in variables], rows)
+    summary = summarize(rows)
+    if arguments.json:
+        print(json.dumps(summary | {"csv": str(table), "page": str(page)}))
+    else:
+        print(outcome_line(summary))
+        for first, *cells in (HEADINGS, *error_rows(summary)):
+            print(f"  {first:<32}" + "".join(f"{cell:>8}" for cell in cells))
+        print(f"Wrote {table} and {page}")
+    return int(any(row["outcome"] != "landed" for row in rows))

@@ -1,0 +1,1 @@
+"""Fly many cases: which ones, how to run them, and what came out."""

@@ -1,0 +1,143 @@
+"""The cases of a sweep. Each depends on its index alone, so any split of the work gives the same rows."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from math import cos, prod, radians, sin
+from pathlib import Path
+
+import numpy as np
+
+from ics_common.document import Entry, parse_number
+from ics_common.errors import InputError, RefusedError
+from ics_common.schema import convert
+from ics_tools.flight_setup import FlightSetup, load_setup
+
+MAX_CASES = 100_000
+Value = float | str
+
+SHORT_NAMES = {
+    "payload_kg": "scenario.payload.mass_kg",
+    "wind_m_s": "scenario.wind.speed_m_s",
+    "wind_deg": "scenario.wind.towards_deg",
+    **{
+        name: f"scenario.model_error.{name}"
+        for name in ("delay", "thrust", "motor_lag", "inertia", "battery_resistance")
+    },
+}
+_OWN_NAMES = ("gains", "seed", "payload_offset_m", "payload_bearing_deg")
+
+ROBUSTNESS = (
+    "payload_kg=0..0.5",
+    "payload_offset_m=0..0.08",
+    "payload_bearing_deg=0..360",
+    "wind_m_s=0..8",
+    "wind_deg=0..360",
+    "delay=1..1.5",
+    *(f"{name}=0.8,1.2" for name in ("thrust", "motor_lag", "inertia", "battery_resistance")),
+)
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    values: tuple[Value, ...]
+    continuous: bool
+    """Drawn evenly from between its two values, and not from among them."""
+
+    @classmethod
+    def parse(cls, text: str) -> "Variable":
+        """`NAME=a,b,c`, `NAME=low..high` or `NAME=low..high:count`."""
+        entry = Entry(text, f"--vary {text}")
+        name, _, spec = (part.strip() for part in text.partition("="))
+        if not (name and spec):
+            raise entry.error("write NAME=a,b,c or NAME=low..high, or NAME=low..high:count for a grid.")
+        name = name.lower()
+        if ".." not in spec or name == "gains":
+            return cls(name, tuple(_value(word.strip()) for word in spec.split(",")), False)
+        ends, _, count = spec.partition(":")
+        low, high = (Entry(word, entry.place).number(name) for word in ends.split("..", 1))
+        if not count:
+            return cls(name, (min(low, high), max(low, high)), True)
+        points = np.linspace(low, high, convert(int, Entry(count, entry.place), "the count", (2, MAX_CASES)))
+        return cls(name, tuple(map(_rounded, points)), False)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A full grid of the variables, or `samples` random draws from them."""
+
+    scenario: str
+    gains: str | None
+    vehicle: str
+    settings: Sequence[str]
+    variables: Sequence[Variable]
+    samples: int = 0
+    seed: int = 0
+
+    @property
+    def size(self) -> int:
+        return self.samples or prod(len(variable.values) for variable in self.variables)
+
+    def check(self) -> str:
+        """Refuse bad input before anything flies. Returns a fingerprint of everything that decides the rows."""
+        names = [variable.name for variable in self.variables]
+        if len(set(names)) < len(names):
+            raise InputError("A name is varied twice. Keep one --vary for each.")
+        if not self.samples and any(variable.continuous for variable in self.variables):
+            raise InputError("A range needs --samples N to draw from it, or :count after it to make a grid.")
+        if not (self.samples or self.variables) or not 0 < self.size <= MAX_CASES:
+            raise InputError(f"Give --vary or --samples, for 1 to {MAX_CASES} cases.")
+        digest = hashlib.sha256(repr((self.variables, self.seed, bool(self.samples))).encode())
+        for values in [
+            {},
+            *({v.name: value} for v in self.variables for value in v.values[:: max(len(v.values) // 20, 1)]),
+        ]:
+            with suppress(RefusedError):  # Gains that are refused make a row, not an error.
+                setup = self.setup(values)
+                digest.update(repr(setup).encode())
+                if file := setup.scenario.mission.path.file:
+                    setup.load_path()
+                    digest.update(Path(file).read_bytes())
+        return digest.hexdigest()
+
+    def values(self, index: int) -> dict[str, Value]:
+        if not self.samples:
+            place = np.unravel_index(index, [len(variable.values) for variable in self.variables])
+            return {"seed": self.seed} | {v.name: v.values[i] for v, i in zip(self.variables, place)}
+        generator = np.random.default_rng([self.seed, index])
+        drawn: dict[str, Value] = {"seed": int(generator.integers(2**31))}
+        for variable in self.variables:
+            if variable.continuous:
+                drawn[variable.name] = _rounded(generator.uniform(*map(float, variable.values)))
+            else:
+                drawn[variable.name] = variable.values[generator.integers(len(variable.values))]
+        return drawn
+
+    def setup(self, values: Mapping[str, Value]) -> FlightSetup:
+        def number(name: str, kind: type, default: float, limits: tuple[float, float]) -> float:
+            return float(convert(kind, Entry(str(values.get(name, default)), f"--vary {name}"), name, limits))
+
+        varied = [f"{SHORT_NAMES.get(name, name)}={value}" for name, value in values.items() if name not in _OWN_NAMES]
+        gains, seed = str(values.get("gains", self.gains or "")), int(number("seed", int, self.seed, (0, 2**31 - 1)))
+        setup = load_setup(self.scenario, gains, self.vehicle, [*self.settings, *varied], seed)
+        if values.keys() & {"payload_offset_m", "payload_bearing_deg"}:
+            payload = setup.scenario.payload
+            x, y, z = payload.position_m
+            offset = number("payload_offset_m", float, float(np.hypot(x, y)), (0, 5))
+            bearing = radians(number("payload_bearing_deg", float, float(np.degrees(np.arctan2(y, x))), (-360, 360)))
+            payload = replace(payload, position_m=(offset * cos(bearing), offset * sin(bearing), z))
+            setup = replace(setup, scenario=replace(setup.scenario, payload=payload))
+        return setup
+
+
+def _value(word: str) -> Value:
+    try:
+        return _rounded(parse_number(word), 12)
+    except ValueError:
+        return word
+
+
+def _rounded(value: float, digits: int = 6) -> float:
+    return float(f"{value:.{digits}g}")

@@ -1,0 +1,115 @@
+"""Fly a sweep's cases on local cores or a Dask cluster, keeping each row as it comes."""
+
+import json
+import os
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+from ics_common.errors import InputError, RefusedError
+from ics_tools.flight import Flight
+from ics_tools.flight_setup import FlightSetup
+from ics_tools.sweep.cases import Sweep
+
+Row = dict[str, Any]
+RESULTS = (
+    "outcome",
+    *(f"{figure}_{axis}_m" for figure in ("mae", "max_error") for axis in "xyz"),
+    "mae_yaw_deg",
+    "mass_kg",
+    "touchdown_speed_m_s",
+    "reason",
+)
+
+
+def fly_case(setup: FlightSetup) -> Row:
+    try:
+        summary = Flight(setup).run()
+    except (RefusedError, InputError) as error:
+        return _refused(error)
+    reason = " ".join(failsafe["message"] for failsafe in summary.failsafes)
+    figures = (*summary.mae_m, *summary.max_error_m, summary.mae_yaw_deg, summary.mass_kg, summary.touchdown_speed_m_s)
+    return dict(zip(RESULTS, (summary.outcome, *figures, reason)))
+
+
+def run_sweep(
+    sweep: Sweep, journal: Path, jobs: int = 0, scheduler: str = "", progress: Callable[[float], None] = lambda _: None
+) -> list[Row]:
+    """Every case's row, in order. Cases that `journal` already holds are not flown again."""
+    rows = _resume(journal, sweep.check(), sweep.size)
+    waiting = (index for index in range(sweep.size) if index not in rows)
+    running: dict[Future[Row], int] = {}
+    with _executor(jobs, scheduler) as (executor, width), journal.open("a", encoding="utf-8") as file:
+
+        def keep(index: int, results: Row) -> None:
+            rows[index] = {"case": index, **sweep.values(index), **results}
+            print(json.dumps(rows[index]), file=file, flush=True)
+            progress(len(rows))
+
+        while len(rows) < sweep.size:
+            while len(running) < width and (index := next(waiting, None)) is not None:
+                try:
+                    running[executor.submit(fly_case, sweep.setup(sweep.values(index)))] = index
+                except (RefusedError, InputError) as error:
+                    keep(index, _refused(error))
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                keep(running.pop(future), future.result())
+    return [rows[index] for index in range(sweep.size)]
+
+
+def _refused(error: Exception) -> Row:
+    return dict.fromkeys(RESULTS) | {"outcome": "refused", "reason": str(error)}
+
+
+def _resume(journal: Path, fingerprint: str, size: int) -> dict[int, Row]:
+    """Start a journal, or read back the complete rows of this same sweep."""
+    try:
+        header, *lines = (journal.read_text("utf-8", "replace") if journal.exists() else "").split("\n")
+        if header not in ("", fingerprint):
+            raise InputError(f"{journal.parent} holds a sweep of other cases or files. Name another folder with --out.")
+        with journal.open("a", encoding="utf-8") as file:
+            # A line that an interruption cut short must not run into the next one.
+            file.write("\n" if header else f"{fingerprint}\n")
+    except OSError as error:
+        raise InputError(f"{journal}: cannot be used ({error.strerror}). Name another folder with --out.") from None
+    rows = {}
+    for line in lines:
+        with suppress(ValueError, TypeError, KeyError):
+            row = json.loads(line)
+            if row["case"] < size:
+                rows[row["case"]] = row
+    return rows
+
+
+@contextmanager
+def _executor(jobs: int, scheduler: str) -> Iterator[tuple[Executor, int]]:
+    """An executor, and how many cases to keep submitted."""
+    if scheduler:
+        with _dask_client(scheduler) as client:
+            yield client.get_executor(pure=False), max(2 * sum(client.nthreads().values()), 16)
+        return
+    jobs = jobs or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    # Ctrl-C reaches the workers too, and each would print a traceback.
+    pool = ProcessPoolExecutor(jobs, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    try:
+        yield pool, jobs + 1
+    except BrokenProcessPool:
+        raise RefusedError("A worker died. Run the same command again to resume.") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _dask_client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs this package's `dask` extra: pip install '.[dask]'.") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call,unused-ignore]
+    except (OSError, ValueError):
+        raise InputError(f"No Dask scheduler answers at {address}. Check the address: tcp://HOST:PORT.") from None
