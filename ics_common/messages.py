@@ -21,6 +21,13 @@ WORLD_FRAME = "world"
 BODY_FRAME = "base_link"
 
 
+class FlightInfo(typing.NamedTuple):
+    """What was flown, as text, so that any recording of the topics explains itself."""
+
+    t: float
+    values: dict[str, str]
+
+
 def read_time(stamp: Any) -> float:
     """Seconds from a `Time` or a `Duration`."""
     return float((stamp.sec * 10**9 + stamp.nanosec) / 1e9)
@@ -261,6 +268,14 @@ def decode_flight_state(m: Any) -> s.FlightState:
         float(value["takeoff_time"]),
         value["failsafe"],
     )
+
+
+def encode_info(info: FlightInfo, new: New) -> Any:
+    return encode_status(new, info.t, "flight_info", s.Level.OK, "", info.values)
+
+
+def decode_info(m: Any) -> FlightInfo:
+    return FlightInfo(read_time(m.header.stamp), {pair.key: pair.value for pair in m.status[0].values})
 
 
 def encode_event(event: s.Event, new: New) -> Any:

@@ -53,6 +53,7 @@ POSITION_TERMS = _numbers("terms/position", s.Terms)
 ATTITUDE_TERMS = _numbers("terms/attitude", s.Terms, _ANGLES)
 LINK = _numbers("link", s.LinkStatus)
 EVENTS = Topic("events", _DIAGNOSTICS, m.encode_event, m.decode_event, latched=True)
+FLIGHT_INFO = Topic("flight_info", _DIAGNOSTICS, m.encode_info, m.decode_info, latched=True)
 GAINS = {node: _settings(node) for node in ("position_controller", "attitude_controller", "parameter_estimator")}
 
 ALL: tuple[Topic[Any], ...] = (
@@ -72,5 +73,6 @@ ALL: tuple[Topic[Any], ...] = (
     ATTITUDE_TERMS,
     LINK,
     EVENTS,
+    FLIGHT_INFO,
     *GAINS.values(),
 )

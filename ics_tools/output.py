@@ -3,10 +3,13 @@
 import csv
 import importlib
 import os
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
+
+import numpy as np
 
 from ics_common.errors import InputError
 
@@ -21,6 +24,10 @@ def need(module: str) -> Any:
             f"This needs the Python library {library}, which cannot be loaded ({error}). rosdep does not supply it. "
             f"Run `pip install {library}`, in a virtual environment made with --system-site-packages."
         ) from None
+
+
+def warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)
 
 
 def make_folder(folder: Path) -> Path:
@@ -52,6 +59,17 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
         writer = csv.writer(file)
         writer.writerow(map(_defused, header))
         writer.writerows(map(_defused, row) for row in rows)
+    return path
+
+
+def write_numbers(path: Path, header: Sequence[str], t: Any, columns: Sequence[Any]) -> Path:
+    """A long table of arrays after a column of times in seconds. NaN becomes an empty cell."""
+    form = ",".join(["%.6f"] + ["%.9g"] * len(header)) + "\r\n"
+    with writing(path) as file:
+        csv.writer(file).writerow(["t [s]", *header])
+        for first in range(0, len(t), 10_000):
+            rows = np.column_stack([column[first : first + 10_000] for column in (t, *columns)]).tolist()
+            file.write("".join(form % tuple(row) for row in rows).replace("nan", ""))
     return path
 
 

@@ -1,5 +1,6 @@
 """How a flight went. One scorer serves a flight in one process, a flight over ROS and a bag."""
 
+from bisect import bisect
 from collections import deque
 from dataclasses import asdict, dataclass, field
 from math import degrees
@@ -8,7 +9,11 @@ from typing import Any
 from ics_common.frames import ZERO, Vector, heading, wrap
 from ics_common.signals import FLYING, TIME_TOLERANCE, Event, FlightState, Inertia, Odometry, Phase, Reference
 
-_SCORED = FLYING - {Phase.TOUCHDOWN}
+SCORED = FLYING - {Phase.TOUCHDOWN}
+_BRIDGE_OUTCOMES = {"bridge/landed": "failsafe", "bridge/cut": "stopped"}
+"""The bridge has the last word, since the flight manager may be dead by then."""
+STALE = 0.1
+"""A sample whose newest reference is older than this, in seconds, is not scored."""
 
 
 @dataclass(frozen=True)
@@ -43,12 +48,15 @@ class Scorer:
         self._references: deque[Reference] = deque()
         self._samples: deque[Odometry] = deque()
         self._estimates: deque[Inertia] = deque()
+        self._crossings: list[float] = []
+        """When the vehicle left the floor and met it again, in turn."""
         self._state = FlightState()
         self._reference: Reference | None = None
         self._inertia: Inertia | None = None
         self._events: list[Event] = []
         self._sums, self._worst = [0.0] * 4, [0.0] * 3
         self._count = 0
+        self._bridge_outcome = ""
         self._duration = 0.0
         self._first_takeoff = 0.0
         self.newest_state = FlightState()
@@ -57,11 +65,15 @@ class Scorer:
     def finished(self) -> bool:
         """Whether the motors are off after a flight or a failsafe."""
         state = self.newest_state
+        if self._bridge_outcome:
+            return True
         return state.phase is Phase.STOPPED or (
             state.phase is Phase.DISARMED and bool(state.takeoff_time or state.failsafe)
         )
 
     def add_state(self, state: FlightState) -> None:
+        if state.airborne != self.newest_state.airborne:
+            self._crossings.append(state.t - TIME_TOLERANCE)
         self.newest_state = state
         self._first_takeoff = self._first_takeoff or state.takeoff_time
         self._states.append(state)
@@ -75,13 +87,17 @@ class Scorer:
 
     def add_inertia(self, inertia: Inertia) -> None:
         self._estimates.append(inertia)
+        self._settle_estimates()
 
     def add_event(self, event: Event) -> None:
         if event.name in ("touchdown", "crash") or event.name.startswith("failsafe/"):
             self._events.append(event)
+        elif self._bridge_outcome != "stopped":
+            self._bridge_outcome = _BRIDGE_OUTCOMES.get(event.name, self._bridge_outcome)
 
     def summary(self) -> Summary:
         self._drain(settled_only=False)
+        self._settle_estimates()
         x, y, z, yaw = (total / max(self._count, 1) for total in self._sums)
         inertia, worst = self._inertia, self._worst
         contacts = [event.value for event in self._events if event.name in ("touchdown", "crash")]
@@ -113,15 +129,25 @@ class Scorer:
             return "crashed"
         if not state.takeoff_time:
             return "not_flown"
+        if self._bridge_outcome:
+            return self._bridge_outcome
         if state.phase is Phase.STOPPED:
             return "stopped"
         if state.phase in FLYING:
             return "incomplete"
         return "failsafe" if state.failsafe else "landed"
 
+    def _settle_estimates(self) -> None:
+        """Keep the newest estimate that is known to have been made in the air."""
+        estimates = self._estimates
+        while estimates and estimates[0].t < self.newest_state.t - TIME_TOLERANCE:
+            estimate = estimates.popleft()
+            if bisect(self._crossings, estimate.t) % 2:
+                self._inertia = estimate
+
     def _drain(self, settled_only: bool) -> None:
         """Score the samples for which nothing older can still arrive."""
-        samples, states, references, estimates = (self._samples, self._states, self._references, self._estimates)
+        samples, states, references = self._samples, self._states, self._references
         while samples:
             t = samples[0].t + TIME_TOLERANCE
             if settled_only and not (states and references and min(states[-1].t, references[-1].t) > t):
@@ -130,15 +156,12 @@ class Scorer:
                 self._reference = references.popleft()
             while states and states[0].t <= t:
                 previous, self._state = self._state, states.popleft()
-                if previous.phase in _SCORED:
+                if previous.phase in SCORED:
                     self._duration += self._state.t - previous.t
-                while estimates and estimates[0].t < self._state.t - TIME_TOLERANCE:
-                    estimate = estimates.popleft()
-                    self._inertia = estimate if previous.airborne else self._inertia
             self._score(samples.popleft())
 
     def _score(self, sample: Odometry) -> None:
-        if self._state.phase not in _SCORED or self._reference is None or sample.t - self._reference.t > 0.1:
+        if self._state.phase not in SCORED or self._reference is None or sample.t - self._reference.t > STALE:
             return
         reference = self._reference
         if sample.t - reference.t > TIME_TOLERANCE:

@@ -1,14 +1,17 @@
 """`ics sim`."""
 
 import json
-import sys
 from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack, closing
 from pathlib import Path
 
+from ics_common.topics import GROUND_TRUTH
+from ics_tools.bags.info import describe
+from ics_tools.bags.writer import FlightRecorder, bag_folder
 from ics_tools.commands.common import add_json_argument, add_setup_arguments, add_trajectory_arguments
 from ics_tools.flight import Flight
-from ics_tools.flight_setup import load_setup
-from ics_tools.output import make_folder
+from ics_tools.flight_setup import FlightSetup, load_setup
+from ics_tools.output import warn
 from ics_tools.progress import progress_bar
 from ics_tools.summary import format_summary, write_summary
 
@@ -27,17 +30,21 @@ def run(arguments: Namespace) -> int:
     scenario = arguments.scenario or ("hover" if arguments.trajectory else "figure_eight")
     setup = load_setup(scenario, arguments.gains, arguments.vehicle, arguments.set, arguments.seed)
     setup = setup.with_trajectory(arguments.trajectory, arguments.timescale, arguments.vehicle_id, arguments.columns)
-    flight = Flight(setup)
-    if flight.warning:
-        print(f"warning: {flight.warning}", file=sys.stderr)
-    if arguments.out:
-        make_folder(arguments.out)
-    with progress_bar(flight.planned_duration, "s") as progress:
-        summary = flight.run(progress)
-    if arguments.out:
-        write_summary(summary, arguments.out)
+    out = arguments.out and arguments.out.expanduser()
+    with ExitStack() as stack:
+        flight = Flight(setup, stack.enter_context(closing(_recorder(setup, out))) if out else None)
+        if flight.warning:
+            warn(flight.warning)
+        with progress_bar(flight.planned_duration, "s") as progress:
+            summary = flight.run(progress)
     if arguments.json:
         print(json.dumps(summary.as_dict()))
     else:
         print(format_summary(summary, setup.scenario.name, setup.gain_set, setup.vehicle.name))
+    if out:
+        write_summary(summary, out)
     return int(summary.outcome != "landed")
+
+
+def _recorder(setup: FlightSetup, out: Path) -> FlightRecorder:
+    return FlightRecorder(bag_folder(out), describe(setup, GROUND_TRUTH.name), warn)

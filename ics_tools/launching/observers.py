@@ -1,13 +1,28 @@
 """The part of a launch that only watches the flight."""
 
+import json
+import shutil
+import time
+from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ics_common import topics
+from ics_common.resources import share_directory
+from ics_tools.bags.info import describe, names
+from ics_tools.bags.writer import bag_folder
 from ics_tools.flight_setup import FlightSetup
 from ics_tools.launching.description import LOG_NODE, Argument, NodePlan, Program, Values
-from ics_tools.output import make_folder
+from ics_tools.launching.recording import INBOX, plan_recorder
+from ics_tools.launching.supervisor import node_command
+from ics_tools.output import warn
 
-OBSERVER_ARGUMENTS = (Argument("out", "", "a folder for summary.json"),)
+OBSERVER_ARGUMENTS = (
+    Argument("record", "false", "record every topic as a bag in out/bag"),
+    Argument("out", "", "a folder for summary.json and the bag; with record, by default flight_<date>_<time>"),
+    Argument("rviz", "false", "show the vehicle and its paths in RViz"),
+)
 
 
 class Observers(NamedTuple):
@@ -21,12 +36,36 @@ def plan_observers(
     values: Values, setup: FlightSetup, namespace: str, shared: dict[str, Any], truth: bool
 ) -> Observers:
     """`shared` holds the parameters that every node gets. `truth` says whether `ground_truth` is published."""
-    out = str(make_folder(Path(values.get("out")).expanduser())) if values.get("out") else ""
+    record, rviz, auto = (values.get(name, bool) for name in ("record", "rviz", "auto"))
+    out = values.get("out") or (time.strftime("flight_%Y%m%d_%H%M%S") if record else "")
+    # Also without `record`: the summary beside an earlier bag belongs to that bag.
+    bag = bag_folder(Path(out).expanduser().absolute()) if out else None
+    info = describe(setup, (topics.GROUND_TRUTH if truth else topics.ODOM).name)
     log = {
-        "scenario": setup.scenario.name,
-        "gain_set": setup.gain_set,
-        "out": out,
-        "auto": values.get("auto", bool),
+        "flight_info": json.dumps(info, ensure_ascii=False),
+        "out": str(bag.parent) if bag else "",
+        "auto": auto,
         "ground_truth": truth,
     }
-    return Observers([NodePlan("ics_tools", LOG_NODE, shared | log)], [], [LOG_NODE])
+    observers = Observers(
+        [NodePlan("ics_tools", LOG_NODE, shared | log)], _viewers(namespace, shared, rviz), [LOG_NODE]
+    )
+    if bag and record:
+        raw_poses = []
+        with suppress(KeyError):  # Only the flight launch has this argument.
+            raw_poses = [values.get("mocap_topic")]
+        observers.programs.append(plan_recorder(bag, namespace, names(info), shared, list(filter(None, raw_poses))))
+        observers.listeners.append(INBOX)
+    return observers
+
+
+def _viewers(namespace: str, shared: dict[str, Any], rviz: bool) -> list[Program]:
+    programs = []
+    if rviz or find_spec("tf2_ros"):
+        programs.append(Program("visualizer", node_command(NodePlan("ics_tools", "visualizer", shared), namespace)))
+    config = share_directory() / "config" / "viewers" / "flight.rviz"
+    if rviz and shutil.which("rviz2"):
+        programs.append(Program("rviz2", ["rviz2", "-d", str(config), "--ros-args", "-r", f"__ns:=/{namespace}"]))
+    elif rviz:
+        warn(f"rviz2 is not installed. Its topics are published all the same, for an RViz elsewhere with {config}.")
+    return programs

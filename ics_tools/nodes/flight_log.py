@@ -1,30 +1,34 @@
-"""The `flight_log` node: it only listens, and says at the end how the flight went."""
+"""The `flight_log` node: it says at the start what is flown, and at the end how it went."""
 
+import json
 from pathlib import Path
 
 from ics_common import topics
+from ics_common.messages import FlightInfo
 from ics_common.ros.node import FlightNode
 from ics_common.ros.run import run
 from ics_common.signals import Odometry
+from ics_tools.launching.recording import BACKLOG
 from ics_tools.score import Scorer
 from ics_tools.summary import format_summary, write_summary
+from quad_sim.simulator import START_TIME
 
-BACKLOG = 20_000
-"""This node may fall behind the flight, but must not miss a message."""
 RESTING = 1e-6
 
 
 class FlightLogNode(FlightNode):
     def __init__(self) -> None:
         super().__init__("flight_log")
-        self._scenario = self.setting("scenario", "", "The scenario, to name in the summary.")
-        self._gain_set = self.setting("gain_set", "", "The gain set, to name in the summary.")
+        self._info = json.loads(
+            self.setting("flight_info", "{}", "What is flown, as a JSON object of texts, for the topic of that name.")
+        )
         self._out = self.setting("out", "", "The folder for summary.json. Empty writes none.")
         self._auto = self.setting("auto", False, "Exit when the flight has ended, with status 0 if it landed.")
         self._has_truth = self.setting("ground_truth", True, "Score ground_truth. Otherwise score odom.")
         self._scorer = scorer = Scorer()
         self._falling = False
         self._quiet_checks = 0
+        self.publisher(topics.FLIGHT_INFO)(FlightInfo(START_TIME if self.lockstep else self.now(), self._info))
         self.subscribe(topics.EVENTS, scorer.add_event, BACKLOG)
         self.subscribe(topics.INERTIA, scorer.add_inertia, BACKLOG)
         self.subscribe(topics.REFERENCE, scorer.add_reference, BACKLOG)
@@ -35,7 +39,8 @@ class FlightLogNode(FlightNode):
     def close(self) -> None:
         summary = self._scorer.summary()
         if self._scorer.newest_state.takeoff_time or summary.failsafes:
-            print(format_summary(summary, self._scenario, self._gain_set, self.vehicle.name), flush=True)
+            scenario, gain_set = self._info.get("scenario", "the flight"), self._info.get("gains", "its gains")
+            print(format_summary(summary, scenario, gain_set, self.vehicle.name), flush=True)
         if self._out:
             write_summary(summary, Path(self._out))
 
