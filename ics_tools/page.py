@@ -29,7 +29,13 @@ th {{ font-weight: 600; vertical-align: bottom; }}
 .text {{ text-align: left; }}
 pre {{ background: #f5f7fa; padding: 8px 12px; margin: 6px 0; overflow-x: auto; font-size: 14px; }}
 """
-_CONFIG = {"displaylogo": False, "responsive": True, "modeBarButtonsToRemove": ["select2d", "lasso2d"]}
+# Plotly's "share" button would upload the figure.
+_CONFIG = {
+    "displaylogo": False,
+    "showSendToCloud": False,
+    "responsive": True,
+    "modeBarButtonsToRemove": ["select2d", "lasso2d"],
+}
 
 
 def colour(index: int) -> str:
