@@ -15,9 +15,9 @@ from ics_controller.manager import FlightManager
 from ics_controller.trajectories import check
 from ics_controller.trajectories.base import require_room
 from ics_controller.trajectories.fitting import fit, with_derivatives
-from ics_controller.trajectories.follower import Follower
+from ics_controller.trajectories.follower import Follower, Target
 from ics_controller.trajectories.route import Points, Route, Source
-from ics_controller.trajectories.spline import Array, Samples, Spline
+from ics_controller.trajectories.spline import Array, Samples
 
 TOPIC = "trajectory"
 STREAM_TIMEOUT = 0.3
@@ -35,14 +35,6 @@ class Arrival(NamedTuple):
     reference: Reference
     floor: float
     streaming: bool
-
-
-class Target(NamedTuple):
-    """One message of a stream."""
-
-    spline: Spline
-    start_time: float
-    has_heading: bool
 
 
 def decode_points(message: Any) -> Points | None:
@@ -141,7 +133,7 @@ class TrajectoryFeed:
             manager.follow(follower)
             self._follower, self._route = follower, None
         if order:
-            follower.aim(*order)
+            follower.target = order
         else:
             follower.end()
 
@@ -162,24 +154,17 @@ class TrajectoryFeed:
 
     def _target(self, points: Points, arrival: Arrival) -> Target:
         if len(points.position) == 1:
-            times = np.zeros(1)
-            p, v, a = (
-                np.zeros((1, 4)) if x is None else x for x in (points.position, points.velocity, points.acceleration)
-            )
-            spline = Spline(np.array([STREAM_TIMEOUT]), np.stack([p, v, 0.5 * a], axis=1))
-        else:
-            times, p, v, a = with_derivatives(points)
-            spline = Spline.through(times, p, v, a)
-
-        def locate(t: float) -> str:
-            return points.source.place(int(times.searchsorted(t)))
-
-        self._check(Samples(times, p, v, a), locate, arrival.floor)
-        if len(times) > 1:
-            # Given velocities need not agree with the positions, so a jump shows only in the steps.
-            steps = np.diff(p, axis=0) / np.diff(times)[:, None]
-            self._check(Samples(times[1:], p[1:], steps, 0.0 * steps), locate, None)
-        return Target(spline, arrival.reference.t, points.has_heading)
+            p, v, a = (np.zeros((1, 4)) if x is None else x for x in (points.position, *points[-2:]))
+            self._check(Samples(np.zeros(1), p, v, a), lambda _: points.source.place(0), arrival.floor)
+            t = np.linspace(0.0, STREAM_TIMEOUT, 7)[:, None]
+            samples = Samples(t[:, 0], p + t * (v + 0.5 * t * a), v + t * a, a + 0.0 * t)
+            return Target(samples, arrival.reference.t, points.has_heading)
+        samples = with_derivatives(points)
+        # Given velocities need not agree with the positions, and then a jump shows only in the steps.
+        steps = np.diff(samples.position, axis=0) / np.diff(samples.t)[:, None]
+        for each in (samples, Samples(samples.t[1:], samples.position[1:], steps, 0.0 * steps)):
+            self._check(each, lambda t: points.source.place(int(samples.t.searchsorted(t))), arrival.floor)
+        return Target(samples, arrival.reference.t, points.has_heading)
 
     def _check(self, samples: Samples, locate: check.Locate, floor: float | None) -> None:
         vehicle = self._vehicle

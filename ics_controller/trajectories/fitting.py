@@ -6,7 +6,7 @@ from ics_common.errors import InputError
 from ics_common.vehicle import Vehicle
 from ics_controller.trajectories.route import Points, Route, is_flat, lengths
 from ics_controller.trajectories.smoothing import find_jumps, smooth
-from ics_controller.trajectories.spline import Array, Spline
+from ics_controller.trajectories.spline import Array, Samples, Spline
 from ics_controller.trajectories.waypoints import PAUSE, comfortable_timescale, first_times, minimum_snap
 
 DENSE_INTERVAL = 0.2
@@ -29,14 +29,14 @@ def fit(points: Points, vehicle: Vehicle) -> Route:
     return Route(spline, kind, points.source, row_starts, flat, not points.has_heading, tuple(jumps))
 
 
-def with_derivatives(points: Points) -> tuple[Array, Array, Array, Array]:
-    """Times, positions, velocities and accelerations. What is missing, or zero throughout, is found by differences."""
+def with_derivatives(points: Points) -> Samples:
+    """Timed points with their derivatives. One that is missing, or zero throughout, is found by differences."""
     assert points.times is not None
     rows = [points.position]
     for given in (points.velocity, points.acceleration):
-        found = np.gradient(rows[-1], points.times, axis=0)
+        found = np.gradient(rows[-1], points.times, axis=0, edge_order=2 if len(points.times) > 2 else 1)
         rows.append(found if given is None else np.where(given.any(axis=0), given, found))
-    return points.times, rows[0], rows[1], rows[2]
+    return Samples(points.times, *rows)
 
 
 def _fit(points: Points, vehicle: Vehicle) -> tuple[str, Array, Spline, list[str]]:

@@ -1,17 +1,18 @@
 """A smooth reference that follows a stream of targets."""
 
 from math import ceil, inf, radians, sin, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from ics_common.errors import RefusedError
-from ics_common.frames import GRAVITY, Vector, add, wrap
+from ics_common.frames import GRAVITY, Vector, add, clamp, wrap
 from ics_common.signals import Reference
 from ics_common.vehicle import Limits
 from ics_controller.trajectories.base import require_room
 from ics_controller.trajectories.check import SHARE
 from ics_controller.trajectories.move import brake, gentle_acceleration
-from ics_controller.trajectories.spline import Array, Spline, as_reference
+from ics_controller.trajectories.spline import Array, Samples, as_reference
 from ics_controller.trajectories.waypoints import SPEED_SHARE
 
 # In 1/s. The first is low because a message's position is blurred by the time that it took to arrive.
@@ -20,6 +21,28 @@ MAX_JERK = 20.0
 LOOK_AHEAD = 0.05
 """More than the time between two samples, so that braking is never begun too late."""
 _STEP = 0.01
+
+
+class Target(NamedTuple):
+    """One message of a stream. Its samples' times count from `start_time`, on the flight's clock."""
+
+    samples: Samples
+    start_time: float
+    has_heading: bool
+
+    @property
+    def end_time(self) -> float:
+        return self.start_time + float(self.samples.t[-1])
+
+    def at(self, t: float) -> Array:
+        """Position, velocity and acceleration, each interpolated alone: a planner's need not agree exactly."""
+        times = self.samples.t
+        i = min(max(int(times.searchsorted(t - self.start_time)), 1), len(times) - 1)
+        share = clamp((t - self.start_time - times[i - 1]) / (times[i] - times[i - 1]), 0.0, 1.0)
+        state = np.array([rows[i - 1] + share * (rows[i] - rows[i - 1]) for rows in self.samples[1:]])
+        if t >= self.end_time and np.abs(state[1]).max() < 1e-3:
+            state[1:] = 0.0
+        return state
 
 
 class Follower:
@@ -37,8 +60,8 @@ class Follower:
         self._state = np.zeros((5, 4))
         self._state[:3, :3] = start.position, start.velocity, start.acceleration
         self._state[:3, 3] = start.yaw, start.yaw_rate, start.yaw_acceleration
-        self._t = self._target_start = 0.0
-        self._target, self._has_heading = Spline.still(self._state[0].copy(), 1.0), False
+        self._t = 0.0
+        self.target: Target | None = None
         self.duration = inf
         self.bounds: tuple[Vector, Vector] = start.position, start.position
         """Around the point at which braking would end."""
@@ -50,36 +73,26 @@ class Follower:
         """That of the newest sample, on the flight's clock."""
         return self._began + self._t
 
-    def aim(self, target: Spline, start_time: float, has_heading: bool) -> None:
-        self._target, self._target_start, self._has_heading = target, start_time - self._began, has_heading
-
     def end(self) -> None:
         self.duration = self._t
 
     def sample(self, t: float) -> Reference:
-        if t <= self._t or self.duration < inf:
+        if t <= self._t or self.duration < inf or self.target is None:
             return as_reference(t, self._state)
         steps = min(ceil((t - self._t) / _STEP - 1e-3), 50) or 1
         dt = min((t - self._t) / steps, _STEP * 1.01)
         for step in range(steps):
-            target = self._target_at(self._t + step * dt)
+            target, yaw = self.target.at(self.time + step * dt), self._state[0, 3]
+            target[0, 3] = yaw + wrap(target[0, 3] - yaw) if self.target.has_heading else yaw
             self._advance(target, dt)
         self._t = t
         reference = as_reference(t, self._state)
         self.fenced = not self._can_stop(reference)
-        expired = t - self._target_start >= self._target.duration
-        settled = np.abs(target[:3] - self._state[:3]).max() < 5e-4
+        expired = self.time - dt >= self.target.end_time
+        settled = np.abs(target - self._state[:3]).max() < 5e-4
         if self.fenced or (expired and (target[1].any() or settled)):
             self.end()
         return reference
-
-    def _target_at(self, t: float) -> Array:
-        target = self._target.derivatives(t - self._target_start)
-        if t - self._target_start >= self._target.duration and np.abs(target[1]).max() < 1e-3:
-            target[1:] = 0.0
-        yaw = self._state[0, 3]
-        target[0, 3] = yaw + wrap(target[0, 3] - yaw) if self._has_heading else yaw
-        return target
 
     def _advance(self, target: Array, dt: float) -> None:
         limits, (position, velocity, acceleration) = self._limits, self._state[:3]
@@ -115,4 +128,4 @@ def _limited(values: Array, length: float, turn: float) -> Array:
     x, y, z, yaw = values.tolist()
     norm = sqrt(x * x + y * y + z * z)
     k = length / norm if norm > length else 1.0
-    return np.array([k * x, k * y, k * z, min(max(yaw, -turn), turn)])
+    return np.array([k * x, k * y, k * z, clamp(yaw, -turn, turn)])
