@@ -89,8 +89,9 @@ def read_document(path: Path) -> Entry:
     text = read_text(path, MAX_BYTES)
     # YAML forbids tabs in most places, yet editors insert them.
     lines = (line.replace("\xa0", " ").expandtabs(4) for line in text.split("\n"))
+    unfenced = ("" if line.startswith("```") else line for line in lines)
     merged: dict[str, Entry] = {}
-    for document in _parse("\n".join(lines), str(path), numbered=True):
+    for document in _parse("\n".join(unfenced), str(path), numbered=True):
         for key, entry in document.mapping("the file").items():
             _add(merged, key, entry)
     if not merged:
@@ -166,5 +167,8 @@ class _Builder:
         mapping: dict[str, Entry] = {}
         children = self._children(depth)
         for key in children:
-            _add(mapping, key.text("a key").strip().lower(), Entry(next(children).value, key.place))
+            name, value = key.text("a key").strip().lower(), next(children).value
+            if name.isdigit() and value == "":
+                raise key.error(f"',{name}' is cut off from its number. Inside braces, write decimal points.")
+            _add(mapping, name, Entry(value, key.place))
         return mapping

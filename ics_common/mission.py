@@ -1,5 +1,6 @@
 """The `mission` section of a scenario: all that the flight manager is told of it."""
 
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -67,7 +68,7 @@ class Mission:
         """The same mission, with its trajectory file's path made absolute."""
         if not self.path.file:
             return self
-        file = scenario_file.parent / Path(self.path.file).expanduser()
+        file = scenario_file.parent / os.path.expanduser(self.path.file)
         return replace(self, path=replace(self.path, file=str(file)))
 
     def with_trajectory(self, file: str, timescale: float = 0.0, vehicle_id: str = "", columns: str = "") -> "Mission":
@@ -77,7 +78,7 @@ class Mission:
         path = self.path
         if file:
             # The waits belong to the scenario's own path, which the file replaces.
-            path = replace(path, file=str(Path(file).expanduser().absolute()), wait_s=0.0, hold_s=0.0)
+            path = replace(path, file=str(Path(os.path.expanduser(file)).absolute()), wait_s=0.0, hold_s=0.0)
         try:
             path = replace(
                 path,

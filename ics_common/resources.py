@@ -1,5 +1,6 @@
 """Find the shipped configuration, in a checkout and in any kind of installation."""
 
+import os
 from functools import cache
 from pathlib import Path
 from typing import Literal
@@ -24,7 +25,9 @@ def find_config(kind: Literal["vehicles", "scenarios", "gains"], name: str | Pat
     shipped = {file.stem: file for file in sorted((share_directory() / "config" / kind).glob("*.yaml"))}
     if str(name) in shipped:
         return shipped[str(name)]
-    path = Path(name).expanduser()
-    if not path.is_file():
+    path = Path(os.path.expanduser(name))
+    if not os.path.isfile(path):
+        if str(name).lower() in shipped:
+            return shipped[str(name).lower()]
         raise InputError(f"{name}: no such file, and not one of the shipped {kind}. {suggest(path.stem, shipped)}")
     return path.absolute()
