@@ -4,6 +4,7 @@ from itertools import pairwise
 from math import radians
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ics_common.frames import ZERO, Vector, add, blend, normalize, rotation_between, subtract, to_matrix, turn
 from ics_common.signals import TIME_TOLERANCE, Imu, Odometry, Pose
@@ -23,6 +24,9 @@ ACCEL_BIAS_WALK = 2e-3
 """m/s² per √s."""
 UNKNOWN_SPEED = 0.5
 """The standard deviation, in m/s, of a velocity that has yet to be learnt."""
+JOLT_ACCELERATION = 2.0
+JOLT_RATE = 0.4
+"""What an IMU may miss in a bump or a burst of vibration, as standard deviations in m/s² and rad/s."""
 
 _EYE = np.eye(15)
 _INDEX = np.arange(225).reshape(15, 15)
@@ -57,6 +61,7 @@ class KalmanFilter:
         self.gyro_bias: Vector = ZERO
         self.accel_bias: Vector = ZERO
         self._a = np.zeros((15, 15))
+        self._corrected = imu.t
         self._samples = [imu]
         self._states = [Odometry(imu.t, pose.position, ZERO, pose.attitude, imu.gyro)]
 
@@ -82,12 +87,19 @@ class KalmanFilter:
         return subtract(pose.position, anchor.position), rotation_between(anchor.attitude, pose.attitude)
 
     def correct(self, shift: Vector, rotation: Vector, gate: float) -> bool:
-        """Apply an innovation, unless its squared Mahalanobis distance exceeds `gate`."""
+        """Apply an innovation, unless its squared Mahalanobis distance exceeds `gate`.
+
+        A real IMU's errors have long tails, so one that fails is judged again as if the vehicle had been jolted.
+        """
         p = self.covariance
         innovation = np.array(shift + rotation)
         inverse = np.linalg.inv(p[:6, :6] + self._r)
         if innovation.dot(inverse).dot(innovation) > gate:
-            return False
+            p = p + _jolt(self._states[0].t - self._corrected)
+            inverse = np.linalg.inv(p[:6, :6] + self._r)
+            if innovation.dot(inverse).dot(innovation) > gate:
+                return False
+        self._corrected = self._states[0].t
         gain = p[:, :6].dot(inverse)
         p = p - gain.dot(p[:6])
         self.covariance = 0.5 * (p + p.T)
@@ -149,3 +161,15 @@ class KalmanFilter:
         self._a.put(_A_PLACES, values)
         f = _EYE + self._a * dt
         self.covariance = f.dot(self.covariance).dot(f.T) + self._q * dt
+
+
+def _jolt(span: float) -> NDArray[np.float64]:
+    """The covariance that a jolt, at any time in `span` seconds without a pose, adds. Over 10 ms it is slight."""
+    span = min(span, HISTORY)
+    speed, one = JOLT_ACCELERATION * span, _EYE[:3, :3]
+    added = np.zeros((15, 15))
+    added[POSITION, POSITION] = (speed * span) ** 2 / 3.0 * one
+    added[POSITION, VELOCITY] = added[VELOCITY, POSITION] = speed**2 * span / 2.0 * one
+    added[VELOCITY, VELOCITY] = speed**2 * one
+    added[ATTITUDE, ATTITUDE] = (JOLT_RATE * span) ** 2 * one
+    return added
