@@ -29,7 +29,9 @@ NODES = {
     "qball2_bridge": "ics_bridge",
     "qball2_emulator": "quad_sim",
     "quad_sim": "quad_sim",
+    "recorder": "ics_tools",
     "sensor_fusion": "ics_estimator",
+    "visualizer": "ics_tools",
 }
 
 
@@ -50,7 +52,17 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *shared_files(),
     ],
-    install_requires=["mcap", "numpy>=1.26", "plotly", "PyYAML", "rosbags", "scipy", "tqdm"],
+    install_requires=[
+        "lz4",
+        "mcap>=1.6",
+        "numpy>=1.26",
+        "plotly>=6",
+        "PyYAML",
+        "rosbags>=0.11",
+        "scipy",
+        "tqdm",
+        "zstandard",
+    ],
     extras_require={
         "ros": ["transforms3d>=0.4.2", *(f"{wheel}; {ROS_WHEELS_EXIST}" for wheel in ROS)],
         "natnet": ["natnet==0.3.0"],

@@ -50,7 +50,8 @@ class ControlLaw:
         self._robust = 0.0
         # What the earlier gains had over the present ones, on e₁ and on ė₁, and the share of it still applied.
         self._surplus = [(0.0, 0.0)] * len(self.gains)
-        self._fade, self._fade_time = 0.0, FADE_TIME
+        self._fade = self._fade_left = 0.0
+        self._fade_time = FADE_TIME
 
     def retune(self, gains: Sequence[AxisGains], fade_time: float = FADE_TIME) -> None:
         """Change the gains with no step in v, whatever the error. d̂ carries over as it is."""
@@ -61,7 +62,8 @@ class ControlLaw:
             )
             for old, new, (on_e1, on_rate) in zip(self.gains, gains, self._surplus, strict=True)
         ]
-        self.gains, self._fade, self._fade_time = tuple(gains), 1.0, fade_time
+        self.gains, self._fade_time = tuple(gains), fade_time
+        self._fade = self._fade_left = 1.0
 
     def acceleration(
         self, e1: Sequence[float], e1_dot: Sequence[float], desired: Sequence[float], dt: float, h: float = 0.0
@@ -79,7 +81,9 @@ class ControlLaw:
         self.error, self._e1_dot, self._e2, self._started = e1, e1_dot, all_e2, True
         if self._fade:
             v = [a - self._fade * (p * e + d * e_dot) for a, (p, d), e, e_dot in zip(v, self._surplus, e1, e1_dot)]
-            self._fade = max(self._fade - dt / self._fade_time, 0.0)
+            # The fade starts and ends level, because the attitude loop differentiates what the position loop gives.
+            self._fade_left = u = max(self._fade_left - dt / self._fade_time, 0.0)
+            self._fade = u * u * (3.0 - 2.0 * u)
         return v
 
     def adapt(self, dt: float, shortfall: Sequence[float] | None = None) -> None:

@@ -86,7 +86,7 @@ class Tuning:
             usual = asdict(OPTIONS[node]())
             options = {name: value for name, value in asdict(self.options_of(node)).items() if value != usual[name]}
             if parameters := ({"gains": gains} if gains else {}) | options:
-                document[f"/**/{node}"] = {"ros__parameters": parameters}
+                document[f"/{node}"] = {"ros__parameters": parameters}
         return yaml.safe_dump(document, sort_keys=False)
 
 

@@ -1,11 +1,11 @@
 # The gains of Kourani and Daher (2021) after their tuning step: kd raised from 2 to 4 in x and y.
-/**/position_controller:
+/position_controller:
   ros__parameters:
     gains:
       x: {kp: 2.4, kd: 4.0, gamma: 0.4}
       y: {kp: 2.4, kd: 4.0, gamma: 0.4}
       z: {k1: 2.6, k2: 0.4, gamma: 0.4}
-/**/attitude_controller:
+/attitude_controller:
   ros__parameters:
     gains:
       roll: {k1: 30.0, k2: 0.3, gamma: 1.0}
