@@ -22,6 +22,14 @@ ICS = (sys.executable, "-m", "ics_tools.cli")
 PATIENCE = 300.0
 """Only a failing test waits this long. It is generous because the cores may be busy."""
 SHORT = ("scenario.mission.climb_s=3", "scenario.mission.landing_s=3", "scenario.mission.path.hold_s=1")
+NOISELESS = (
+    *(
+        f"vehicle.imu.{name}=0"
+        for name in ("gyro_noise_rad_s", "accel_noise_m_s2", "gyro_bias_rad_s", "accel_bias_m_s2")
+    ),
+    "vehicle.mocap.position_noise_m=1e-6",
+    "vehicle.mocap.attitude_noise_deg=1e-4",
+)
 
 
 class Result(NamedTuple):

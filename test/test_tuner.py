@@ -1,0 +1,92 @@
+"""Changing gains in flight, in one process."""
+
+from math import inf, nan
+
+import numpy as np
+import pytest
+from support import NOISELESS
+
+from ics_common.errors import RefusedError
+from ics_common.options import ATTITUDE, POSITION
+from ics_tools.flight import Flight
+from ics_tools.flight_setup import load_setup
+
+
+@pytest.fixture
+def autopilot():
+    return Flight(load_setup("hover", "paper_initial")).autopilot
+
+
+@pytest.mark.parametrize(("value", "expected"), [(4, 4.0), (4.5, 4.5), ("3e0", 3.0), ("2500e-3", 2.5)])
+def test_integers_and_numbers_as_text_are_numbers(autopilot, value, expected):
+    assert autopilot.set_parameters(POSITION, {"gains.x.kd": value}) == ""
+    assert autopilot.position.law.gains[0].kd == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        *({"gains.x.kd": value} for value in (nan, inf, -1, 0, 1e9, True, None, "fast", [4.0], 1.0, 12.0)),
+        {"gains.y.kd": 4, "gains.x.kp": 9},
+        {"gains.x.k1": 2, "gains.x.k2": 2, "gains.x.kd": 3},
+        {"gains.x.kd": 4, "gains.roll.kd": 20},
+        {"gains.x.kd": 4, "jerk_feedforward": True},
+        {"min_phase_margin": 70},
+        {"min_phase_margin": -5},
+    ],
+)
+def test_a_refusal_changes_nothing(autopilot, values):
+    tuning, gains = autopilot.tuners[POSITION].tuning, autopilot.position.law.gains
+    with pytest.raises(RefusedError):
+        autopilot.set_parameters(POSITION, values)
+    assert (autopilot.tuners[POSITION].tuning, autopilot.position.law.gains) == (tuning, gains)
+
+
+def test_gains_set_together_are_judged_together(autopilot):
+    autopilot.set_parameters(POSITION, {"gains.x.kp": 5, "gains.x.kd": 4})
+    assert autopilot.position.law.gains[0].kp == pytest.approx(5)
+
+
+def test_each_controller_is_judged_with_the_others_present_gains(autopilot):
+    soft = {"gains.pitch.k1": 6, "gains.pitch.k2": 1}
+    autopilot.tuners[ATTITUDE].judge(soft)
+    autopilot.set_parameters(POSITION, {"gains.x.kd": 6})
+    with pytest.raises(RefusedError, match=r"the x loop \(through pitch\)"):
+        autopilot.set_parameters(ATTITUDE, soft)
+
+
+def test_an_expert_passes_the_stability_gate_but_not_the_feasibility_gate(autopilot):
+    autopilot.set_parameters(POSITION, {"stability_check": False})
+    assert "may crash" in autopilot.set_parameters(POSITION, {"gains.x.kd": 12})
+    with pytest.raises(RefusedError, match="not feasible"):
+        autopilot.set_parameters(POSITION, {"gains.x.kp": 900})
+
+
+@pytest.mark.parametrize(
+    ("node", "values"),
+    [
+        (POSITION, {"gains.x.k1": 3, "gains.x.k2": 2, "gains.z.k2": 4}),
+        (ATTITUDE, {"gains.pitch.k1": 15, "gains.yaw.k2": 6}),
+    ],
+)
+def test_a_change_leaves_no_step_in_thrust_or_torque_despite_a_standing_error(node, values):
+    stubborn = ["rls=false", "gains.x.gamma=0", "gains.z.gamma=0", "gains.pitch.gamma=0"]
+    world = ["scenario.wind={speed_m_s: 4}", "scenario.payload={mass_kg: 0.05, position_m: [0.05, 0, 0]}"]
+
+    def demands(change):
+        flight = Flight(load_setup("hover", "paper_initial", settings=[*stubborn, *world, *NOISELESS]))
+        while flight.time < 12:
+            flight.step()
+        assert abs(flight.autopilot.position.law.error[0]) > 0.1 and abs(flight.autopilot.attitude.law.error[1]) > 0.03
+        flight.autopilot.set_parameters(node, change)
+        history = []
+        for _ in range(200):
+            flight.step()
+            history.append((flight.autopilot.attitude.thrust, *flight.autopilot.attitude.torque))
+        return np.array(history)
+
+    difference = np.abs(demands(values) - demands({}))
+    assert difference[0] == pytest.approx(0, abs=1e-9)
+    # Unfaded, the position gains would step the thrust by 4 N and saturate the torque.
+    assert (np.abs(np.diff(difference, axis=0)).max(axis=0) < (0.05, 0.005, 0.005, 0.005)).all()
+    assert difference.max() > 0.005
