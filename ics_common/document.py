@@ -87,8 +87,9 @@ def parse_number(text: str) -> float:
 def read_document(path: Path) -> Entry:
     """The mapping in a YAML file. Several documents in one file, as `cat` makes, count as one."""
     text = read_text(path, MAX_BYTES)
-    # YAML forbids tabs in most places, yet editors insert them.
-    lines = (line.replace("\xa0", " ").expandtabs(4) for line in text.split("\n"))
+    # YAML forbids tabs in most places, yet editors insert them. One stands for the file's own step of indentation.
+    step = min(map(len, re.findall(r"(?m)^( +)[^\s#]", text)), default=4)
+    lines = (line.replace("\xa0", " ").expandtabs(min(step, 8)) for line in text.split("\n"))
     unfenced = ("" if line.startswith("```") else line for line in lines)
     merged: dict[str, Entry] = {}
     for document in _parse("\n".join(unfenced), str(path), numbered=True):

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Sequence
 from functools import cached_property
-from math import isfinite, nan
+from math import nan
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,8 @@ MAX_LINE_LENGTH = 50_000
 
 _GAPS = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-")
 _MAY_BE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+# With both marks in one number, such as 1.234,5, neither is in doubt.
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 _DECIMAL_COMMA = re.compile(r"(?:^|\t) *[-+−]?(?:0,\d+|\d{4,},\d+|\d+,(?:\d{1,2}|\d{4,}))(?:[eE][-+]?\d+)? *(?:\t|$)")
 
 
@@ -123,12 +125,13 @@ class Table:
                     f"{title} is '{text}', where the mark could be decimal or separate thousands. "
                     "Save the file with decimal points only.",
                 )
+            plain = text
+            if grouped := _GROUPED.fullmatch(text):
+                plain = text.replace(grouped[1], "").replace(",", ".")
+            elif commas and _MAY_BE_THOUSANDS.fullmatch(text):
+                plain = text.replace(",", ".")
             try:
-                value = float(text) if text.isascii() and "_" not in text else nan
-            except ValueError:
-                value = nan
-            try:
-                values.append(value if isfinite(value) else parse_number(text.replace(",", ".") if commas else text))
+                values.append(parse_number(plain))
             except ValueError as error:
                 raise self.error(row, f"{title}: {error}" if text else f"{title} is empty. Fill it in.") from None
         return values

@@ -30,6 +30,7 @@ SAVED = {
     "aligned": "  t     x [m]\t y [m]\n  0    1.25 \t-0.5\n2.5   1.125 \t   3",
     "capitals": CLEAN.upper(),
     "units": "t (ms),X [mm],y_cm\n0,1250,-50\n2500,1125,300",
+    "thousands": "t;x [mm];y\n0;1.250,0;-0,5\n2,5;1.125,0;3",
     "units row": "t,x,y\ns,mm,[cm]\n0,1250,-50\n2.5,1125,300",
     "titles": f"Flight 3, second try\nRate,100\n\nTime,Position,Position\n{CLEAN}",
     "comments": f"# a, b\n% c\n{CLEAN[:-1]} # last\n// end",

@@ -64,7 +64,8 @@ def test_the_curve_between_waypoints_is_checked_too(check):
 
 
 def test_the_run_out_counts_towards_the_geofence(check):
-    assert "outside the geofence" in check("duration,x^0,x^1,y^0,y^1,z^0,z^1\n1.9,0,1.5,0,0,1,0").err
+    result = check("duration,x^0,x^1,y^0,y^1,z^0,z^1\n1.9,0,1.5,0,0,1,0")
+    assert re.search("line 2, in the run-out to rest: .* outside the geofence", result.err)
 
 
 def test_the_offset_offered_clears_the_floor(check):

@@ -192,6 +192,7 @@ def test_options_settle_what_a_file_leaves_open(load):
         ("t,x,y,z\n0,0,0,1\n\n3,1,0,1\n2,1,1,1", "line 5: the time goes back"),
         ("t,x,y,z\n0,0,0,1\n0,1,0,1", "line 3: the time stands still"),
         ("id,x,y,z\n1,0,0,1\n2,1,0,1", "2 vehicles.*--vehicle-id 1.*numbers the rows"),
+        ("id,x,y,z\n1,0,0,1\nNaN,1,0,1\n1,1,1,1", "line 3: the id is 'nan'"),
         ("t,x,y,z,qx,qy,qz,qw\n0,0,0,1,0,0,0,0", "line 2: the quaternion's length"),
         ("x,y,z\n0,0,1e300", "line 2: a value is not finite or is beyond"),
         (piece(0), "line 1: the duration is 0"),

@@ -23,6 +23,7 @@ SAVED = {
     "code page": lambda text: f"# Größe in m²\n{text}".encode("cp1252"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "tabs": lambda text: text.replace("  ", "\t").encode(),
+    "one tab": lambda text: text.replace("\n  ", "\n\t", 1).encode(),
     "capital keys": lambda text: re.sub(r"\w+:", lambda key: key[0].upper(), text).encode(),
     "no-break spaces": lambda text: text.replace(": ", ":\xa0").encode(),
     "quoted numbers": lambda text: re.sub(r": ([\d.]+)(?=[\s,}])", r': "\1"', text).encode(),

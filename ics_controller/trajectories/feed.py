@@ -24,7 +24,7 @@ STREAM_TIMEOUT = 0.3
 """Messages no further apart than this, in seconds, are a stream."""
 NEAR = 0.3
 """A path that starts in motion within this many metres of the reference carries on from it."""
-MAX_POINTS = 20_000
+MAX_POINTS = 10_000
 FRAMES = ("", WORLD_FRAME, "map", "odom")
 _CURES = ("Keep it inside.", "Keep it higher, and call land to come down.")
 

@@ -93,8 +93,11 @@ def _one_vehicle(table: Table, wanted: str) -> Table:
             raise InputError(f"{table.path}: has no column named id. Leave out --vehicle-id.")
         return table
     ids = [plain(text) for text in table.texts(column)]
-    if "" in ids:
-        raise table.error(ids.index(""), "the id is empty. Fill it in.")
+    numbered = 2 * sum(name.isdigit() for name in ids) > len(ids)
+    for row, name in enumerate(ids):
+        # Such a row would otherwise drop out of its vehicle's path unnoticed.
+        if not name or (numbered and not name.isdigit()):
+            raise table.error(row, f"the id is '{name}', unlike the others. Correct it.")
     distinct = list(dict.fromkeys(ids))
     listed = ", ".join(distinct[:10]) + ", ..." * (len(distinct) > 10)
     if not wanted and len(distinct) > 1:

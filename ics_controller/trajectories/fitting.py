@@ -24,7 +24,7 @@ def fit(points: Points, vehicle: Vehicle) -> Route:
     row_starts = np.concatenate([[0.0], 0.5 * (times[:-1] + times[1:])])
     if points.times is None:
         timescale = comfortable_timescale(spline, vehicle)
-        kind, spline, row_starts = f"{kind} without times", spline.stretched(timescale), timescale * row_starts
+        kind, spline, row_starts = f"untimed {kind}", spline.stretched(timescale), timescale * row_starts
     flat = is_flat(points.position[:, 2])
     return Route(spline, kind, points.source, row_starts, flat, not points.has_heading, tuple(jumps))
 

@@ -127,7 +127,7 @@ def _room_cures(path: Route | Shape, spec: PathSpec) -> tuple[str, str]:
     fence = f"Shrink the path, move it with --set scenario.mission.path.offset_m=[X,Y,Z], {widen}"
     if np.abs(path.bounds).max() > 50.0:
         fence = "If the file is not in metres, name its unit in the header or with --columns, as in x[mm]."
-    elif path.kind.startswith("waypoints"):
+    elif "waypoints" in path.kind:
         fence += " If the curve swings wide of the waypoints, repeat one to stop there."
     x, y, z = spec.offset_m
     z += ceil(10.0 * (2.0 * FLOOR_CLEARANCE - path.bounds[0][2])) / 10.0

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ics_common.errors import InputError
 from ics_common.frames import Vector
 from ics_common.mission import PathSpec
-from ics_common.signals import Reference
+from ics_common.signals import TIME_TOLERANCE, Reference
 from ics_common.vehicle import Limits
 from ics_controller.trajectories.move import brake
 from ics_controller.trajectories.spline import Array, Samples, Spline
@@ -86,6 +87,8 @@ class Route:
     relative_yaw: bool
     jumps: tuple[str, ...] = ()
     """Faults found while reading, which no timescale cures."""
+    span: tuple[float, float] = (0.0, inf)
+    """When the rows are flown. The run-up comes before, and the run-out after."""
 
     @property
     def duration(self) -> float:
@@ -104,7 +107,10 @@ class Route:
         return (low[0], low[1], low[2]), (high[0], high[1], high[2])
 
     def place(self, t: float) -> str:
-        return self.source.place(max(int(self.row_starts.searchsorted(t, "right")) - 1, 0))
+        row = self.source.place(max(int(self.row_starts.searchsorted(t, "right")) - 1, 0))
+        if t < self.span[0] - TIME_TOLERANCE:
+            return f"{row}, in the run-up from rest"
+        return f"{row}, in the run-out to rest" if t > self.span[1] + TIME_TOLERANCE else row
 
     def as_flown(self, spec: PathSpec, limits: Limits) -> "Route":
         """Stretched and moved as `spec` says, and from rest to rest: an end that is moving gets a run-up or run-out."""
@@ -112,8 +118,13 @@ class Route:
         self.source.require_duration(spline.duration)
         before = _at_rest(spline, 0.0, spec.wait_s, limits)[::-1]
         after = _at_rest(spline, spline.duration, spec.hold_s, limits)
-        row_starts = spec.timescale * self.row_starts + sum(part.duration for part in before)
-        return replace(self, spline=Spline.join([*before, spline, *after]), row_starts=row_starts)
+        start = sum(part.duration for part in before)
+        return replace(
+            self,
+            spline=Spline.join([*before, spline, *after]),
+            row_starts=start + spec.timescale * self.row_starts,
+            span=(start, start + spline.duration),
+        )
 
 
 def _at_rest(spline: Spline, end: float, hover: float, limits: Limits) -> list[Spline]:
