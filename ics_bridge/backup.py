@@ -44,11 +44,7 @@ class BackupPilot:
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle, self._mixer = vehicle, Mixer(vehicle)
-        lag = 1.0 / vehicle.motors.bandwidth_rad_s + vehicle.loop_delay + 0.5 * vehicle.period
-        self._rate_gain = 1.0 / lag
-        self._angle_gain = 0.25 / lag
-        self._speed_gain = min(0.1 / lag, 1.5)
-        self._climb_gain = min(0.3 / lag, 4.0)
+        self.allow_for(vehicle.loop_delay)
         self._trim_share = low_pass_share(TRIM_CUTOFF, vehicle.period)
         self._samples: deque[Imu] = deque(maxlen=round(HISTORY * vehicle.control.rate_hz) + 2)
         self._odometry: Odometry | None = None
@@ -66,6 +62,15 @@ class BackupPilot:
     def ready(self) -> bool:
         """Whether the vehicle has left the floor since `rest`."""
         return self._hover_thrust > 0.0 and self._odometry is not None
+
+    def allow_for(self, delay: float) -> None:
+        """Choose the gains for this measured delay, or for the vehicle file's if that is longer."""
+        vehicle = self._vehicle
+        lag = 1.0 / vehicle.motors.bandwidth_rad_s + max(delay, vehicle.loop_delay) + 0.5 * vehicle.period
+        self._rate_gain = min(1.0 / lag, 0.35 / max(delay, vehicle.period))
+        self._angle_gain = 0.25 / lag
+        self._speed_gain = min(0.1 / lag, 1.5)
+        self._climb_gain = min(0.3 / lag, 4.0)
 
     def add_imu(self, imu: Imu) -> None:
         self._samples.append(imu)

@@ -16,6 +16,7 @@ from ics_common.signals import (
     BRIDGE_LOST,
     DESCENDING,
     POWERED,
+    SLOW_LINK,
     TIME_TOLERANCE,
     Battery,
     Event,
@@ -57,7 +58,7 @@ class Bridge:
         self._state = FlightState()
         self._t = self._arrival = self._command_time = -inf
         self._leave_by = inf
-        self._answer_times: deque[float] = deque([0.0], maxlen=100)
+        self._answer_times: deque[float] = deque([0.0], maxlen=round(vehicle.control.rate_hz))
         self._may_start = False
         self.link = Link(vehicle, send)
         self.pilot = BackupPilot(vehicle)
@@ -153,6 +154,7 @@ class Bridge:
         if not pilot.ready:
             self.link.send(self._motors.to_outputs([self._vehicle.motors.idle] * len(self._motors.slots)), now)
             return
+        pilot.allow_for(self.link.round_trip)
         state = pilot.estimate()
         self.filled_in += not self.backup
         commands = pilot.descend(state) if self.backup else pilot.fill_in(state)
@@ -169,6 +171,8 @@ class Bridge:
         if max(no_commands, no_state) > PATIENCE:
             silent = "No usable motor command" if no_commands > 0.5 * PATIENCE else "Nothing from flight_manager"
             return f"{silent} for {PATIENCE:g} s."
+        if self._state.failsafe == SLOW_LINK:
+            return "The link is too slow for the gains in force."
         if now > self._leave_by and self._state.phase not in DESCENDING:
             return "The bridge was told to end."
         return ""

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from itertools import islice
 from math import inf
 from statistics import median
 from typing import NamedTuple
@@ -13,7 +14,9 @@ from ics_common.vehicle import Vehicle
 SILENCE = 0.25
 """After this many seconds without a packet, the link is down."""
 MEMORY = 2.0
-"""Round trip and loss are those of this many seconds."""
+"""Loss is that of this many seconds."""
+RECENT = 0.3
+"""The round trip is that of this many seconds: a slower link must be noticed before it upsets the vehicle."""
 
 
 class _Tally(NamedTuple):
@@ -26,7 +29,7 @@ class _Tally(NamedTuple):
 class Link:
     def __init__(self, vehicle: Vehicle, send: Callable[[bytes], None]) -> None:
         self._codec, self._send = Codec(vehicle), send
-        self._least_latency = vehicle.imu.delay_s
+        self._latency = self._least_latency = vehicle.imu.delay_s
         self._off = (0.0,) * len(vehicle.rotors)
         self._clock = ClockMap()
         self._sent: dict[int, float] = {}
@@ -36,6 +39,7 @@ class Link:
         self._round_trips: deque[float] = deque(maxlen=packets)
         self._tallies: deque[_Tally] = deque(maxlen=packets)
         self._refresh_every = max(packets // 40, 1)
+        self._recent = round(RECENT * vehicle.control.rate_hz)
         self.round_trip = 0.0
         """The median, without the time that a command waits on board."""
         self.ignored = 0
@@ -77,8 +81,7 @@ class Link:
                 continue
             self._heard = now
             self._measure(packet, now)
-            latency = max(self._least_latency, 0.5 * self.round_trip)
-            fresh.append(packet._replace(time=self._clock.map(packet.time, now, latency)))
+            fresh.append(packet._replace(time=self._clock.map(packet.time, now, self._latency)))
         return fresh
 
     def _measure(self, packet: Telemetry, now: float) -> None:
@@ -91,4 +94,5 @@ class Link:
             self._round_trips.append(max(now - sent - packet.held, 0.0))
         tallies.append(_Tally(packet.counter, received, packet.echo, packet.accepted))
         if self._round_trips and received % self._refresh_every == 0:
-            self.round_trip = median(self._round_trips)
+            self.round_trip = median(islice(reversed(self._round_trips), self._recent))
+            self._latency = max(self._least_latency, 0.5 * min(self._round_trips))

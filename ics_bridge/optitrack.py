@@ -3,9 +3,7 @@
 import re
 import socket
 import time
-from contextlib import redirect_stdout
 from importlib.util import find_spec
-from io import StringIO
 from math import inf
 from typing import Any, NamedTuple
 from urllib.parse import unquote
@@ -55,13 +53,12 @@ class OptiTrack:
         """The tracked poses since the last call, on Motive's clock. It waits a moment if there are none."""
         now = time.monotonic()
         try:
-            with redirect_stdout(StringIO()):  # The library prints its warnings.
-                if self._client is None or now - self._heard > SILENCE:
-                    self._connect()
-                if self._id is None and now - self._asked > KEEP_ALIVE:
-                    self._asked = now
-                    self._client.request_modeldef()
-                self._client.update_sync()
+            if self._client is None or now - self._heard > SILENCE:
+                self._connect()
+            if self._id is None and now - self._asked > KEEP_ALIVE:
+                self._asked = now
+                self._client.request_modeldef()
+            self._client.update_sync()
         except OSError:
             self.close()
             time.sleep(0.1)

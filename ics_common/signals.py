@@ -96,6 +96,8 @@ POWERED = FLYING | {Phase.ARMED}
 DESCENDING = frozenset({Phase.LANDING, Phase.TOUCHDOWN})
 BRIDGE_LOST = "bridge_lost"
 """The failsafe by which the flight manager records that the bridge is silent. It is no order to a living bridge."""
+SLOW_LINK = "slow_link"
+"""The failsafe by which the flight manager hands the vehicle to the bridge's backup pilot."""
 
 
 class FlightState(NamedTuple):

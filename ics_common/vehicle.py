@@ -85,6 +85,8 @@ class MocapSpec:
     delay_s: float = within(0, 0.15, 0.015)
     position_noise_m: float = within(1e-6, 0.1, 0.0003)
     attitude_noise_deg: float = within(1e-4, 10, 0.2)
+    jitter_s: float = within(0, 0.05, 0.0)
+    """The standard deviation of the stamps' error, for a driver that stamps poses as they arrive."""
     up_axis: Literal["y", "z"] = "z"
     """Of the poses as they reach us."""
     marker_offset_m: Vector = within(-5, 5, ZERO)

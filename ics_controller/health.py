@@ -23,7 +23,7 @@ MAX_ARMING_TILT = radians(10.0)
 MAX_GRAVITY_ERROR = 0.1
 MAX_ARMING_SPEED = 0.2
 MAX_ARMING_LOSS = 0.2
-MAX_LOSS = 0.35
+MAX_LOSS = 0.25
 LOW_BATTERY_TIME = 1.0
 ARMING_RESERVE = 0.15
 """Arming needs this share of the span from `low_v` to `full_v` on top of the sag in hover."""
@@ -85,13 +85,23 @@ class Health:
             return "low_battery", f"The battery has been below {low:g} V for {LOW_BATTERY_TIME:g} s."
         if t - (self.inertia.t if self.inertia else -inf) > STALE:
             return "estimator_lost", "parameter_estimator has fallen silent."
-        if (link := self.link) and (link.loss > MAX_LOSS or link.round_trip + link.answer_time > self._longest_delay):
-            return "poor_link", f"The link loses {link.loss:.0%}, with a round trip of {1e3 * link.round_trip:.0f} ms."
+        if self.link and self.link.loss > MAX_LOSS:
+            return "packet_loss", f"The link loses {self.link.loss:.0%} of its packets."
         return None
 
     @property
     def mocap_lost(self) -> bool:
         return self.fusion is not None and self.fusion.pose_age > COAST
+
+    @property
+    def delay(self) -> float:
+        """The measured delay of the whole loop."""
+        return self.link.round_trip + self.link.answer_time if self.link else 0.0
+
+    @property
+    def link_too_slow(self) -> bool:
+        """Whether the delay has used up the margin that the gains had at arming."""
+        return self.delay > self._longest_delay
 
     @property
     def coasting(self) -> bool:
@@ -126,7 +136,7 @@ class Health:
             raise RefusedError(f"the link loses {link.loss:.0%} of its packets; run `ics check`")
         if self._tuned != set(OPTIONS):
             raise RefusedError("the gains in force are not known yet; start all the nodes")
-        milliseconds = round(1e3 * (link.round_trip + link.answer_time))
+        milliseconds = round(1e3 * self.delay)
         if not self._verdict or self._verdict[0] != milliseconds:
             reason, self._longest_delay = judge_delay(self._vehicle, self._tuning, 1e-3 * milliseconds)
             self._verdict = milliseconds, reason

@@ -11,6 +11,7 @@ from ics_common.signals import (
     DESCENDING,
     FLYING,
     POWERED,
+    SLOW_LINK,
     TIME_TOLERANCE,
     Event,
     FlightState,
@@ -164,7 +165,7 @@ class FlightManager:
         if link and link.cut:
             self._enter(Phase.STOPPED, t=now, airborne=False, failsafe=before.failsafe or "bridge")
         elif link and link.backup and before.failsafe != "backup" and before.phase in FLYING:
-            self._enter(Phase.LANDING, failsafe="backup")
+            self._enter(Phase.LANDING, airborne=False, failsafe="backup")  # Holds the estimates.
         elif self._bridge_silent.update(now, before.phase in POWERED and not (link and now - link.t < STALE)):
             self.state = before._replace(t=now)
             self.cut_motors(BRIDGE_LOST, "qball2_bridge has fallen silent, which trips the vehicle's watchdog.")
@@ -245,7 +246,9 @@ class FlightManager:
         if self._coasting and not was_coasting and self.state.phase in FLYING:
             text = "No good pose comes. Coasting on the IMU."
             self.events.append(Event(self.state.t, "failsafe/mocap_gap", text, Level.WARN))
-        if self.health.mocap_lost and self.state.phase is Phase.ARMED:
+        if self.health.link_too_slow and self.state.airborne and self.state.failsafe != SLOW_LINK:
+            self._announce(SLOW_LINK, f"The delay has grown to {1e3 * self.health.delay:.0f} ms.")
+        elif self.health.mocap_lost and self.state.phase is Phase.ARMED:
             self.abort("mocap_lost", "Motion capture is lost.")
         elif self.health.mocap_lost and not self.state.blind:
             self._announce("mocap_lost", "Motion capture is lost. Descending level on the IMU.")

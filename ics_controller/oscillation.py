@@ -1,28 +1,44 @@
 """Notice an oscillation that grows soon after a gain change."""
 
+from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
 from math import inf
+from typing import NamedTuple
 
 WATCH_TIME = 20.0
 """How long after a change an oscillation is blamed on it."""
-SWINGS = 4
-"""The half-cycles in a row that make an oscillation."""
-GROWTH = 1.3
-"""How much larger the last of them must be than the one a cycle before."""
-SUSTAINED_SWINGS = 10
-"""An oscillation that lasts this long without shrinking counts too: it has grown into a limit."""
-SLOWEST_SWING = 4.0
+RHYTHM = 1.8
+"""An unstable loop keeps time: its longest half-cycle is under this many times its shortest. Gusts do not."""
+
+
+class Pattern(NamedTuple):
+    swings: int
+    """Half-cycles in a row."""
+    growth: float
+    """The least ratio of each to the one before."""
+    size: float
+    """The least size of the last, as a multiple of the noise floor."""
+    slowest: float
+    """The longest half-cycle, in seconds. Slower swings are the path's doing."""
+
+
+PATTERNS = (
+    Pattern(swings=3, growth=1.5, size=4.0, slowest=0.6),  # Violent: there is no time to wait for a fourth.
+    Pattern(swings=4, growth=1.1, size=3.0, slowest=1.5),
+    Pattern(swings=5, growth=0.5, size=12.0, slowest=1.0),  # Already grown into a limit of tilt or thrust.
+    Pattern(swings=12, growth=0.85, size=3.0, slowest=0.6),
+)
 
 
 class _Swings:
-    """The peak-to-peak sizes of one signal's half-cycles. Turns smaller than `floor` are noise."""
+    """The peak-to-peak sizes and the durations of one signal's half-cycles. Turns smaller than `floor` are noise."""
 
     def __init__(self, floor: float) -> None:
         self._floor = floor
         self._direction = 1.0
         self._turn = self._extreme = self._turn_time = inf
-        self.sizes: list[float] = []
+        self._swings: deque[tuple[float, float]] = deque(maxlen=max(pattern.swings for pattern in PATTERNS))
 
     def update(self, t: float, value: float) -> bool:
         """Returns whether a half-cycle has just ended."""
@@ -30,20 +46,20 @@ class _Swings:
             self._extreme = value
         if (self._extreme - value) * self._direction < self._floor:
             return False
-        if self._turn == inf or t - self._turn_time > SLOWEST_SWING:
-            self.sizes = []
-        else:
-            self.sizes = [*self.sizes[1 - SUSTAINED_SWINGS :], abs(self._extreme - self._turn)]
-        self._turn, self._turn_time, self._extreme, self._direction = (self._extreme, t, value, -self._direction)
+        if self._turn != inf:
+            self._swings.append((abs(self._extreme - self._turn), t - self._turn_time))
+        self._turn, self._turn_time, self._extreme, self._direction = self._extreme, t, value, -self._direction
         return True
 
-    def growing(self) -> bool:
-        last = self.sizes[-SWINGS:]
-        rising = len(last) == SWINGS and all(a < b for a, b in pairwise(last)) and last[-1] > GROWTH * last[-3]
-        sustained = len(self.sizes) == SUSTAINED_SWINGS and min(self.sizes[-3:]) > max(
-            0.9 * self.sizes[0], 3.0 * self._floor
+    def match(self, pattern: Pattern) -> bool:
+        if len(self._swings) < pattern.swings:
+            return False
+        sizes, times = zip(*list(self._swings)[-pattern.swings :])
+        return (
+            max(times) < min(RHYTHM * min(times), pattern.slowest)
+            and sizes[-1] > max(pattern.size * self._floor, pattern.growth**2 * sizes[0])
+            and all(after > pattern.growth * before for before, after in pairwise(sizes))
         )
-        return rising or sustained
 
 
 class OscillationDetector:
@@ -64,7 +80,7 @@ class OscillationDetector:
     def update(self, t: float, errors: Sequence[float]) -> int | None:
         """The index of an axis that oscillates, after which the watch ends."""
         for index, (swings, error) in enumerate(zip(self._axes, errors)):
-            if swings.update(t, error) and swings.growing():
+            if swings.update(t, error) and any(map(swings.match, PATTERNS)):
                 self._until = -inf
                 return index
         return None

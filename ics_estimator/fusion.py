@@ -3,7 +3,7 @@
 from math import atan2, hypot, inf, isfinite
 
 from ics_common.filters import Every
-from ics_common.frames import GRAVITY, Vector, add, blend, normalize, rotate
+from ics_common.frames import GRAVITY, Vector, blend, normalize, rotate
 from ics_common.signals import TIME_TOLERANCE, FusionStatus, Imu, Odometry, Pose
 from ics_common.vehicle import Vehicle
 from ics_estimator.kalman import KalmanFilter
@@ -15,8 +15,6 @@ REOPEN_AFTER = 3
 """This many outliers in a row, none of them a jump, mean that the filter is what is wrong."""
 RESTART_AFTER = 0.5
 """With the motors off, the vehicle may be carried about, so a jump that lasts this long is believed."""
-STAMP_ERROR = 0.02
-"""A pose that is stamped on arrival may be stamped wrongly by this many seconds."""
 MAX_IMU_GAP = 0.5
 MAX_GYRO = 70.0
 MAX_ACCEL = 2000.0
@@ -118,12 +116,6 @@ class SensorFusion:
             return False
         if kalman.correct(shift, rotation, GATE):
             return True
-        velocity = kalman.anchor.velocity
-        if (speed := hypot(*velocity)) > 0.05:
-            # A wrong stamp moves a good pose along the track. The rest of it still counts.
-            along = sum(s * v for s, v in zip(shift, velocity)) / speed**2
-            if abs(along) < STAMP_ERROR and kalman.correct(add(shift, velocity, -along), rotation, GATE):
-                return True
         self._outliers += 1
         if self._outliers < REOPEN_AFTER:
             return False

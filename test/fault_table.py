@@ -34,15 +34,19 @@ def fault(kind, **details):
     return "{" + ", ".join(f"{key}: {value}" for key, value in {"kind": kind, "at_s": AT, **details}.items()) + "}"
 
 
+def node_row(node, how, *expected):
+    return Row(f"`{node}` {how}", fault(f"node_{how}", node=node), *expected)
+
+
 GAP, LOST = ("mocap_gap",), ("mocap_gap", "mocap_lost")
 ROWS = [
     Row("None", "", "landed"),
     Row("10% packet loss each way", "{kind: packet_loss, value: 0.1}", "landed"),
     Row("20% split, short, late, repeated or foreign", "{kind: packet_damage, value: 0.2}", "landed"),
     Row("Link down for 0.06 s", fault("link_down", duration_s=0.06), "landed"),
-    Row("50% packet loss", fault("packet_loss", value=0.5), "failsafe", ("poor_link",), 2.0),
-    Row("Link 30 ms slower each way", fault("link_delay", value=0.03), "failsafe", ("poor_link",), 1.5),
-    Row("Link 30 ms slower each way, before arming", "{kind: link_delay, value: 0.03}", "not_flown", ("not_armed",), 21),
+    Row("30% packet loss each way", fault("packet_loss", value=0.3), "failsafe", ("packet_loss",), 2.5),
+    Row("Link 30 ms slower each way", fault("link_delay", value=0.03), "failsafe", ("slow_link", "backup"), 0.4),
+    Row("The same from the start", "{kind: link_delay, value: 0.03}", "not_flown", ("not_armed",), 21),
     Row("Link down for 0.15 s", fault("link_down", duration_s=0.15), "crashed", ("link_lost",), 0.2),
     Row("Link lost", fault("link_down"), "crashed", ("link_lost",), 0.3),
     Row("Occlusion of 0.3 s", fault("mocap_hidden", duration_s=0.3), "landed", GAP, 0.2),
@@ -71,7 +75,7 @@ ROWS = [
     Row("`stop`", fault("stop"), "crashed", ("stop",), 0.01),
     Row(
         "Unstable pitch gains, gate off",
-        fault("gain_change", parameters="{gains.pitch.k1: 20, gains.pitch.k2: 20, stability_check: false}"),
+        fault("gain_change", parameters="{gains.pitch.k1: 25, gains.pitch.k2: 25, stability_check: false}"),
         "landed",
         ("oscillation",),
         2.0,
@@ -92,16 +96,16 @@ ROWS = [
     Row("NaN in `motors`", fault("nan_commands"), "failsafe", ("backup",), 0.32),
     Row("Ctrl-C", fault("interrupt"), "failsafe", ("interrupted",), 0.01),
     Row("`attitude_controller` frozen for 0.2 s", fault("node_frozen", node=NODES[2], duration_s=0.2), "landed"),
-    *(Row(f"`{n}` frozen", fault("node_frozen", node=n), "failsafe", ("backup",), 0.32) for n in NODES),
-    Row("`parameter_estimator` frozen", fault("node_frozen", node="parameter_estimator"), "failsafe", ("estimator_lost",), 0.55),
-    Row("`mocap` frozen", fault("node_frozen", node="mocap"), "failsafe", LOST, 0.6),
-    Row("`qball2_bridge` frozen", fault("node_frozen", node="qball2_bridge"), "crashed", ("bridge_lost",), 0.65),
-    *(Row(f"`{n}` killed", fault("node_killed", node=n), "failsafe", ("interrupted", "backup"), 0.32) for n in NODES[:3]),
-    Row("`flight_manager` killed", fault("node_killed", node="flight_manager"), "failsafe", ("backup",), 0.32),
-    Row("`parameter_estimator` killed", fault("node_killed", node="parameter_estimator"), "failsafe", ("interrupted",), 0.01),
-    Row("`mocap` killed", fault("node_killed", node="mocap"), "failsafe", ("interrupted", *LOST), 0.6),
-    Row("`qball2_bridge` killed", fault("node_killed", node="qball2_bridge"), "crashed", ("interrupted", "bridge_lost"), 0.65),
-]  # fmt: skip
+    *(node_row(node, "frozen", "failsafe", ("backup",), 0.32) for node in NODES),
+    node_row("parameter_estimator", "frozen", "failsafe", ("estimator_lost",), 0.55),
+    node_row("mocap", "frozen", "failsafe", LOST, 0.6),
+    node_row("qball2_bridge", "frozen", "crashed", ("bridge_lost",), 0.65),
+    *(node_row(node, "killed", "failsafe", ("interrupted", "backup"), 0.32) for node in NODES[:3]),
+    node_row("flight_manager", "killed", "failsafe", ("backup",), 0.32),
+    node_row("parameter_estimator", "killed", "failsafe", ("interrupted",), 0.01),
+    node_row("mocap", "killed", "failsafe", ("interrupted", *LOST), 0.6),
+    node_row("qball2_bridge", "killed", "crashed", ("interrupted", "bridge_lost"), 0.65),
+]
 
 
 class Seen(NamedTuple):

@@ -46,6 +46,7 @@ mocap:
   delay_s: 0.015
   position_noise_m: 0.0003
   attitude_noise_deg: 0.2
+  jitter_s: 0.0                    # about 0.002 for a driver that stamps on arrival
   up_axis: z                       # y for poses in Motive's own axes
   marker_offset_m: [0.0, 0.0, 0.0]
   marker_rotation_deg: [0.0, 0.0, 0.0]

@@ -18,6 +18,7 @@ from ics_common.ros.run import run
 from ics_common.signals import POWERED, Level, Odometry
 from ics_controller.health import Health
 from ics_controller.manager import FlightManager
+from ics_controller.nodes.trajectory_input import TrajectoryInput
 from ics_controller.trajectories.load import load_path
 
 
@@ -50,6 +51,7 @@ class FlightManagerNode(FlightNode):
             self.subscribe(topic, partial(health.set_settings, node))
         self.subscribe(topics.ODOM, self._on_odometry)
         self.create_subscription(PoseStamped, "goal_pose", self._on_goal, 10)
+        self._trajectories = TrajectoryInput(self, manager)
         commands: dict[str, Callable[[], None]] = {
             "arm": lambda: manager.arm(None if self.lockstep else self.now()),
             "takeoff": manager.takeoff,
@@ -106,6 +108,7 @@ class FlightManagerNode(FlightNode):
     def _on_odometry(self, odometry: Odometry) -> None:
         manager = self._manager
         if manager.step(odometry):
+            self._trajectories.step()
             self.announce(manager.events)
             self._publish_reference(manager.reference)
             self._publish_state(manager.state)

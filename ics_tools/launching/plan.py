@@ -51,9 +51,9 @@ def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
     factor = get("real_time_factor", float, (0.01, 1) if in_flight else (0, 1000))
     if factor != 1.0 and not simulated:
         raise given.error("real_time_factor", "a real vehicle keeps real time. Remove it, or add emulate:=true.")
-    shared = {"vehicle": get("vehicle"), "lockstep": not in_flight} | (
-        {"real_time_factor": factor} if in_flight else {}
-    )
+    shared = {"vehicle": get("vehicle"), "lockstep": not in_flight}
+    if in_flight:
+        shared["real_time_factor"] = factor
     link, poses = _connections(given) if in_flight else ({}, {})
     observers = plan_observers(given, setup, namespace, shared, truth=simulated)
     world = {"scenario": scenario, "seed": seed, "real_time_factor": factor, "wait_for": ",".join(observers.listeners)}

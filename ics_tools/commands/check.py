@@ -1,0 +1,69 @@
+"""`ics check`."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+
+from ics_bridge.optitrack import OptiTrack, parse_natnet
+from ics_common.errors import InputError, RefusedError
+from ics_common.signals import Pose
+from ics_common.stream import parse_address
+from ics_tools.bench import Bench
+from ics_tools.bench_rig import Rig
+from ics_tools.commands.common import add_setup_arguments
+from ics_tools.flight_setup import load_setup
+from ics_tools.ros.availability import require_ros
+
+STEPS = ("link", "motors", "sensors")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("uri", metavar="VEHICLE_URI", help="the on-board model: udp://HOST:PORT or tcpip://HOST:PORT")
+    poses = parser.add_mutually_exclusive_group()
+    poses.add_argument("--mocap-topic", metavar="TOPIC", help="a motion-capture driver's PoseStamped topic")
+    poses.add_argument("--natnet-uri", metavar="URI", help="natnet://HOST/BODY, to take poses from Motive")
+    parser.add_argument("--only", choices=STEPS, help="run the link's step and this one")
+    parser.add_argument("--timeout", metavar="S", type=float, default=10.0, help="seconds to wait (default: 10)")
+    add_setup_arguments(parser)
+
+
+def run(arguments: Namespace) -> int:
+    address = parse_address(arguments.uri)
+    if not arguments.timeout > 0.0:
+        raise InputError(f"--timeout is {arguments.timeout:g}. Give a number of seconds above 0.")
+    setup = load_setup("hover", arguments.gains, arguments.vehicle, arguments.set)
+    failures = 0
+    with ExitStack() as stack:
+        rig = stack.enter_context(closing(Rig(setup.vehicle, address, _pose_source(arguments, stack))))
+        bench = Bench(setup.vehicle, setup.tuning, rig, _ask)
+        steps = {
+            "link": lambda: bench.check_link(arguments.timeout),
+            "motors": bench.check_motors,
+            "sensors": bench.check_sensors,
+        }
+        for name in STEPS:
+            for finding in steps[name]() if name == "link" or arguments.only in (None, name) else ():
+                print(finding, flush=True)
+                failures += not finding.passed
+    if not rig.has_mocap and arguments.only in (None, "sensors"):
+        print("Motion capture was not checked: give --mocap-topic or --natnet-uri.")
+    print(f"{failures} to put right before flying." if failures else "All that was checked is in order.")
+    return int(failures > 0)
+
+
+def _pose_source(arguments: Namespace, stack: ExitStack) -> Callable[[], list[Pose]] | None:
+    if arguments.natnet_uri:
+        return stack.enter_context(closing(OptiTrack(parse_natnet(arguments.natnet_uri)))).poll
+    if arguments.mocap_topic:
+        require_ros()
+        from ics_tools.ros.pose_listener import listen_to_poses
+
+        return stack.enter_context(listen_to_poses(arguments.mocap_topic))
+    return None
+
+
+def _ask(prompt: str) -> str:
+    try:
+        return input(prompt)
+    except EOFError:
+        raise RefusedError("This step needs answers, and the input has ended. Run it in a terminal.") from None
