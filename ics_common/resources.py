@@ -20,7 +20,7 @@ def share_directory() -> Path:
     raise InputError(f"The config folder of ics_quadrotor is not at or above {root}. Install it again.")
 
 
-def find_config(kind: Literal["vehicles", "scenarios", "gains"], name: str | Path) -> Path:
+def find_config(kind: Literal["vehicles", "scenarios", "gains", "logs"], name: str | Path) -> Path:
     """The absolute path of a shipped file given by name, or of a user's file given by path."""
     shipped = {file.stem: file for file in sorted((share_directory() / "config" / kind).glob("*.yaml"))}
     if str(name) in shipped:

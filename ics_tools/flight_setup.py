@@ -36,7 +36,8 @@ class FlightSetup:
         self, file: str, timescale: float = 0.0, vehicle_id: str = "", columns: str = ""
     ) -> "FlightSetup":
         mission = self.scenario.mission.with_trajectory(file, timescale, vehicle_id, columns)
-        return replace(self, scenario=replace(self.scenario, mission=mission))
+        name = Path(file).name or self.scenario.name
+        return replace(self, scenario=replace(self.scenario, name=name, mission=mission))
 
 
 def load_setup(

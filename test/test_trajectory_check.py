@@ -125,3 +125,11 @@ def test_a_refused_path_is_still_plotted_and_its_name_stays_text(check, tmp_path
     assert found["demands"]["speed"]["peak"] == pytest.approx(2 * 35 / 16, rel=0.01)
     page = (tmp_path / "<b>_path.html").read_text()
     assert "&lt;b&gt;.csv" in page and "<b>.csv" not in page and "Plotly.newPlot" in page
+
+
+def test_the_verdict_is_given_where_no_plot_can_be_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "path.csv").write_text("0,0,1")
+    (tmp_path / "path_path.html").mkdir()
+    result = ics("trajectory", "path.csv")
+    assert result.status == 0 and "can fly it" in result.out and "no plot" in result.err

@@ -167,6 +167,10 @@ def test_only_a_path_with_no_height_counts_from_the_hover_point(load):
     assert not load("0,0,1\n1,0,1").relative_position
 
 
+def test_an_id_that_numbers_timed_rows_is_an_extra_column(load):
+    assert load("id,t,x,y,z\n1,0,0,0,1\n2,3,1,0,1\n3,6,1,1,1").duration == 6
+
+
 def test_options_settle_what_a_file_leaves_open(load):
     assert load("0,0,1000,0\n1000,0,1000,4", columns="x[mm],y[mm],z[mm],t").sample(4.0).position == pytest.approx(
         (1, 0, 1)

@@ -1,5 +1,5 @@
 # From `ics tune --vehicle x500 --gains default --bandwidth 5`. Tried in simulation only.
-/**/position_controller:
+/position_controller:
   ros__parameters:
     gains:
       x:
@@ -16,7 +16,7 @@
         gamma: 0.851
     jerk_feedforward: true
     delay_compensation: true
-/**/attitude_controller:
+/attitude_controller:
   ros__parameters:
     gains:
       roll:
@@ -32,7 +32,7 @@
         k2: 5.53
         gamma: 28.8
     lag_compensation: true
-/**/parameter_estimator:
+/parameter_estimator:
   ros__parameters:
     quick_adaptation: true
     disturbance_observer: true

@@ -101,6 +101,9 @@ def _one_vehicle(table: Table, wanted: str) -> Table:
     distinct = list(dict.fromkeys(ids))
     listed = ", ".join(distinct[:10]) + ", ..." * (len(distinct) > 10)
     if not wanted and len(distinct) > 1:
+        clock = _find(table, "t")
+        if len(distinct) == len(ids) and clock is not None and np.all(np.diff(table.numbers([clock])[:, 0]) > 0.0):
+            return table  # One after another in time, each with a new id: the ids number the rows.
         cure = " If that column only numbers the rows, rename it, or give it the name _ with --columns."
         raise InputError(
             f"{table.path}: holds {len(distinct)} vehicles ({listed}). Choose one, as in --vehicle-id {distinct[0]}."
@@ -142,7 +145,7 @@ def _reject_lookalikes(table: Table, name: str) -> None:
     quantity, pattern = _LOOKALIKES[name]
     units = next(units for kind, units in UNITS.items() if kind == quantity)
     for column in table.columns:
-        if pattern.search(column.name) or (column.unit in units and column.name not in ("roll", "pitch")):
+        if pattern.search(column.name) or (column.unit in units and not re.search("roll|pitch|tilt", column.name)):
             raise InputError(
                 f"{table.path}: the column '{column.title}' might be meant as {name}. In the header or with "
                 f"--columns, name it {name} to use it, or _ to leave it out."

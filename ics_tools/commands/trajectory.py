@@ -1,10 +1,12 @@
 """`ics trajectory`."""
 
 import json
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
+from ics_common.errors import InputError
 from ics_controller.trajectories.load import Verdict
 from ics_tools.commands.common import add_json_argument, add_trajectory_arguments, add_vehicle_arguments
 from ics_tools.flight_setup import load_setup
@@ -18,9 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--scenario", metavar="S", default="hover", help="gives the hover point and the payload (default: hover)"
     )
     add_vehicle_arguments(parser)
-    parser.add_argument(
-        "--out", metavar="DIR", type=Path, default=Path(), help="write NAME_path.html here (default: this folder)"
-    )
+    parser.add_argument("--out", metavar="DIR", type=Path, help="write NAME_path.html here (default: this folder)")
     add_json_argument(parser)
 
 
@@ -28,14 +28,22 @@ def run(arguments: Namespace) -> int:
     setup = load_setup(arguments.scenario, None, arguments.vehicle, arguments.set)
     setup = setup.with_trajectory(arguments.file, arguments.timescale, arguments.vehicle_id, arguments.columns)
     verdict, file = setup.judge_path(), Path(arguments.file)
-    page = write_path_page(verdict, setup.vehicle, file.name, arguments.out / f"{file.stem}_path.html")
+    page = None
+    try:
+        page = str(
+            write_path_page(verdict, setup.vehicle, file.name, Path(arguments.out or "", f"{file.stem}_path.html"))
+        )
+    except InputError as error:
+        if arguments.out:
+            raise
+        print(f"warning: no plot. {error}", file=sys.stderr)  # The verdict is worth having without it.
     if arguments.json:
-        print(json.dumps(_as_dict(verdict) | {"page": str(page)}))
+        print(json.dumps(_as_dict(verdict) | {"page": page}))
     else:
         print(describe(verdict, setup.vehicle))
         for demand in verdict.demands:
             print(f"  {demand.name:<22}{demand.peak + 0.0:7.2f} of {demand.limit:6.2f} {demand.unit}")
-        print(f"plot: {page}", flush=True)
+        print(f"plot: {page or 'none'}", flush=True)
     verdict.require()
     return 0
 
