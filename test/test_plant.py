@@ -1,5 +1,6 @@
 """The law and its RLS on plants that are not quadrotors."""
 
+import re
 import runpy
 import subprocess
 import sys
@@ -135,3 +136,9 @@ def test_a_bad_measurement_changes_nothing():
 def test_the_library_needs_neither_ros_nor_scipy():
     code = "import sys, ics_tools.plant; print({'rclpy', 'scipy', 'quad_sim', 'ics_common.vehicle'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_manuals_cart_prints_what_it_says(capsys):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs" / "library.md").read_text(), re.DOTALL)[1]
+    exec(code, {})
+    assert code.endswith(f"# {capsys.readouterr().out}")

@@ -1,16 +1,18 @@
 """Vehicle, scenario and gain files, as people save them and as they get them wrong."""
 
 import re
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
+from typing import get_args, get_type_hints
 
 import pytest
+from support import ROOT
 
 from ics_common.errors import InputError
 from ics_common.resources import find_config
-from ics_common.vehicle import load_vehicle
+from ics_common.vehicle import Vehicle, load_vehicle
 from ics_controller.tuning import load_tuning
 from ics_tools.flight_setup import load_setup
-from quad_sim.scenario import load_scenario
+from quad_sim.scenario import Scenario, load_scenario
 
 FILES = {
     "vehicle": (find_config("vehicles", "x500"), load_vehicle),
@@ -111,3 +113,15 @@ def test_a_setting_replaces_one_key():
     setup = load_setup(settings=["scenario.payload.position_m=[0,0,-0.1]", "Vehicle.mass_kg=1.8"])
     assert (setup.scenario.payload.position_m, setup.scenario.payload.mass_kg) == ((0, 0, -0.1), 0.2)
     assert setup.vehicle.mass_kg == 1.8
+
+
+def keys(kind):
+    """The name of every field in a dataclass and in those that it holds."""
+    if not is_dataclass(kind):
+        return {key for argument in get_args(kind) for key in keys(argument)}
+    return {key for name, hint in get_type_hints(kind).items() for key in keys(hint) or {name}}
+
+
+def test_the_manual_lists_every_key():
+    listed = set(re.findall(r"[`.](\w+)`", (ROOT / "docs" / "files.md").read_text()))
+    assert (keys(Vehicle) | keys(Scenario)) - listed == set()
