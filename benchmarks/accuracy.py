@@ -13,6 +13,7 @@ from ics_tools.flight_setup import load_setup
 
 SWITCHES = ("disturbance_observer", "lag_compensation", "jerk_feedforward", "delay_compensation", "quick_adaptation")
 FAST = ("scenario.mission.path.period_s=5", "scenario.mission.path.ramp_s=4", "scenario.wind.speed_m_s=0")
+QUICK_STEP = ("scenario.mission.path={shape: step, size_m: [0.3, 0, 0.4], period_s: 1.3, wait_s: 1, hold_s: 1}",)
 
 
 def fly(scenario: str, gains: str, settings: tuple[str, ...], seed: int) -> tuple[Any, dict[str, list[Any]], float]:
@@ -35,12 +36,13 @@ def measure(case: tuple[str, tuple[str, ...], int]) -> list[float]:
     eight, log, start = fly("figure_eight", gains, settings, seed)
     noise = command_noise(log["motors"], start)
     fast, _, _ = fly("figure_eight", gains, settings + FAST, seed)
+    step, _, _ = fly("payload_drop", gains, settings + QUICK_STEP, seed)
     _, log, start = fly("payload_drop", gains, settings, seed)
     jump = max(abs(s.position[2] - 1.0) for s in log["ground_truth"] if 17.0 < s.t - start < 28.0)
     wrong = [
         e.t - start - 18.0 for e in log["estimate/inertia"] if e.t - start < 28.0 and abs(e.mass / 1.76 - 1) > 0.02
     ]
-    lengths = [*eight.mae_m, max(eight.max_error_m), float(np.mean(fast.mae_m[:2])), jump]
+    lengths = [*eight.mae_m, max(eight.max_error_m), float(np.mean(fast.mae_m[:2])), step.max_error_m[0], jump]
     return [*(100 * length for length in lengths), eight.mae_yaw_deg, max(wrong), *noise]
 
 
@@ -52,7 +54,7 @@ def main() -> None:
         f"`{name}`": (name, ()) for name in ("paper_initial", "paper_tuned", "default")
     }
     rows |= {f"without `{switch}`": ("default", (f"{switch}=false",)) for switch in SWITCHES}
-    headings = ["x", "y", "z", "Worst", "Fast x, y", "Drop", "Heading, °", "Mass found, s", "Ripple", "Step noise"]
+    headings = ["x", "y", "z", "Worst", "Fast", "Step", "Drop", "Heading, °", "Mass found, s", "Ripple", "Step noise"]
     print("| Gain set |", " | ".join(headings), "| Least margin |\n|" + "---|" * (len(headings) + 2))
     with ProcessPoolExecutor() as pool:
         for label, (gains, settings) in rows.items():

@@ -33,6 +33,7 @@ RANGES = {
     ("yaw",): (1, 25, 12, 20),
 }
 """The least and the greatest k1, and the greatest k2 and gamma."""
+VERDICTS = (("Accepted", True, False), ("Refused: too little margin", False, False), ("Refused: unstable", False, True))
 
 
 def judge_and_fly(index: int) -> tuple[bool, bool, str]:
@@ -49,7 +50,8 @@ def judge_and_fly(index: int) -> tuple[bool, bool, str]:
         for axis in axes
     }
     setup = replace(setup, tuning=replace(setup.tuning, gains=gains))
-    reason = objection(margins(setup.vehicle, setup.tuning), setup.tuning.position.min_phase_margin)
+    unstable_first = sorted(margins(setup.vehicle, setup.tuning), key=lambda found: found.stable)
+    reason = objection(unstable_first, setup.tuning.position.min_phase_margin, setup.tuning.position.min_gain_margin)
     motion = []
 
     def listen(topic: Any, state: Any) -> None:
@@ -67,10 +69,10 @@ def main() -> None:
     parser.add_argument("--sets", type=int, default=400)
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(judge_and_fly, range(parser.parse_args().sets)))
-    count = Counter((accepted, flew) for accepted, flew, _ in results)
+    count = Counter((accepted, "is unstable" in words, flew) for accepted, flew, words in results)
     print("| | Flew | Diverged |\n|---|---|---|")
-    for name, accepted in (("Accepted", True), ("Refused", False)):
-        print(f"| {name} | {count[accepted, True]} | {count[accepted, False]} |")
+    for name, accepted, unstable in VERDICTS:
+        print(f"| {name} | {count[accepted, unstable, True]} | {count[accepted, unstable, False]} |")
     for index, (accepted, flew, words) in enumerate(results):
         if accepted and not flew:
             print(f"Set {index} was accepted and diverged: {words}")

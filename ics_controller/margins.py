@@ -97,16 +97,20 @@ def affected_loops(changed: Collection[str]) -> list[str]:
     return [axis for axis in INNER_FIRST if axis in changed or (tilting and axis in ("x", "y"))]
 
 
-def objection(results: Iterable[Margins], min_phase_margin: float) -> str:
+def objection(results: Iterable[Margins], min_phase_margin: float, min_gain_margin: float = 0.0) -> str:
     """Why these margins are not enough, or an empty string."""
     for result in results:
-        if result.stable and result.phase_margin_deg >= min_phase_margin:
-            continue
         where = f"phase margin {result.phase_margin_deg:.1f}° at {result.crossover_rad_s:.3g} rad/s"
-        problem = f"has too little margin ({where}; the least is {min_phase_margin:g}°)"
         if not result.stable:
-            problem = f"is unstable ({where})"
-        return f"{result.name} {problem}"
+            return f"{result.name} is unstable ({where})"
+        if result.phase_margin_deg < min_phase_margin:
+            return f"{result.name} has too little margin ({where}; the least is {min_phase_margin:g}°)"
+        # A cascade's gain can level off just below 1: a wide phase margin, yet a few percent from instability.
+        if result.gain_margin_db < min_gain_margin:
+            return (
+                f"{result.name} has too little margin (gain margin {result.gain_margin_db:.1f} dB, though {where}; "
+                f"the least is {min_gain_margin:g} dB)"
+            )
     return ""
 
 
@@ -118,7 +122,7 @@ def check_stability(vehicle: Vehicle, tuning: Tuning, node: str = "", axes: Iter
     results = margins(vehicle, tuning, axes)
     warning = ""
     for options in [tuning.options_of(name) for name in ([node] if node else [POSITION, ATTITUDE])]:
-        if reason := objection(results, options.min_phase_margin):
+        if reason := objection(results, options.min_phase_margin, options.min_gain_margin):
             if options.stability_check:
                 raise RefusedError(
                     f"On {vehicle.name}, {reason}. Lower that loop's kp or ki, or move its kd; "

@@ -147,6 +147,6 @@ def _region(vehicle: Vehicle, tuning: Tuning, axis: str, kp: float, kd: float) -
         gains = AxisGains.from_pd(float(kp), float(kd), tuning.gains[axis].gamma)
     except RefusedError:
         return 0
-    least = tuning.position.min_phase_margin if axis in AXES[POSITION] else tuning.attitude.min_phase_margin
+    gate = tuning.position if axis in AXES[POSITION] else tuning.attitude
     results = margins(vehicle, replace(tuning, gains={**tuning.gains, axis: gains}), affected_loops([axis]))
-    return 1 if objection(results, least) else 2
+    return 1 if objection(results, gate.min_phase_margin, gate.min_gain_margin) else 2

@@ -62,6 +62,12 @@ def test_the_default_gains_hold_the_height_through_the_release():
     [
         ("disturbance_observer", "figure_eight", 0, ()),
         ("quick_adaptation", "payload_drop", 2, ()),
+        (
+            "delay_compensation",
+            "hover",
+            0,
+            ("scenario.mission.path={shape: step, size_m: [0.3,0,0.4], period_s: 1.3}", *NOISELESS),
+        ),
         ("jerk_feedforward", "figure_eight", 1, ("scenario.mission.path.period_s=5", "scenario.wind.speed_m_s=0")),
     ],
 )

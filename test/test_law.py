@@ -54,7 +54,7 @@ def test_the_lyapunov_function_does_not_rise(first, second, epsilon):
 
 def test_a_smaller_epsilon_leaves_a_smaller_error():
     gains = [AxisGains(2.0, 1.0, 0.0)] * 2
-    errors = [list(regulate(ControlLaw(gains, epsilon=e), [1.0, 1.0], seconds=8, h=2.0))[0][-1, 0] for e in (0, 1, 0.1)]
+    errors = [next(regulate(ControlLaw(gains, epsilon=e), [1.0, 1.0], seconds=8, h=2.0))[-1, 0] for e in (0, 1, 0.1)]
     assert errors == pytest.approx([1 / 3, 1 / 5, 1 / 23], rel=0.01)
 
 

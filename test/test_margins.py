@@ -85,6 +85,13 @@ def test_feasible_gains_that_diverge_are_refused_by_name(outer, inner, culprit):
         check_stability(setup.vehicle, with_gains(setup, outer, inner))
 
 
+def test_a_wide_phase_margin_does_not_excuse_a_loop_that_is_two_percent_from_instability():
+    setup = load_setup("hover", "paper_tuned", settings=["gains.x.kd=8.9"])
+    assert margins(setup.vehicle, setup.tuning, ["x"])[0].phase_margin_deg > 30
+    with pytest.raises(RefusedError, match=r"gain margin 0\.2 dB"):
+        check_stability(setup.vehicle, setup.tuning)
+
+
 def test_x_is_judged_through_roll_too_since_the_heading_may_change():
     setup = load_setup("hover", "paper_tuned", settings=["gains.roll.k1=3", "gains.y.kd=2"])
     assert margins(setup.vehicle, setup.tuning, ["x"])[0].through == "roll"

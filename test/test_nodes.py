@@ -207,7 +207,7 @@ def test_a_dump_loads_back_at_start_up_and_while_running(start, graph, tmp_path)
 
     # On the way back, k1 = 0.5 with k2 = 0.5 or k1 = 30 with k2 = 30 would be flown if values went one by one.
     graph.client.set_parameters(node, [("gains.yaw.k1", "30"), ("gains.yaw.k2", "0.5")])
-    request = SetParameters.Request(parameters=list(parameter_dict_from_yaml_file(str(dump)).values()))
+    request = SetParameters.Request(parameters=list(parameter_dict_from_yaml_file(str(dump), True).values()))
     in_force = graph.listen(topics.GAINS["attitude_controller"], "/first")
     assert all(
         result.successful for result in graph.client.call(SetParameters, f"{node}/set_parameters", request).results

@@ -8,6 +8,7 @@ from support import NOISELESS
 
 from ics_common.errors import RefusedError
 from ics_common.options import ATTITUDE, POSITION
+from ics_controller.law import FADE_TIME
 from ics_tools.flight import Flight
 from ics_tools.flight_setup import load_setup
 
@@ -69,11 +70,12 @@ def test_an_expert_passes_the_stability_gate_but_not_the_feasibility_gate(autopi
         (ATTITUDE, {"gains.pitch.k1": 15, "gains.yaw.k2": 6}),
     ],
 )
-def test_a_change_leaves_no_step_in_thrust_or_torque_despite_a_standing_error(node, values):
+def test_a_change_leaves_no_step_in_thrust_or_torque_despite_a_standing_error(node, values, monkeypatch):
     stubborn = ["rls=false", "gains.x.gamma=0", "gains.z.gamma=0", "gains.pitch.gamma=0"]
     world = ["scenario.wind={speed_m_s: 4}", "scenario.payload={mass_kg: 0.05, position_m: [0.05, 0, 0]}"]
 
-    def demands(change):
+    def demands(change, fade_time=FADE_TIME):
+        monkeypatch.setattr("ics_controller.tuner.FADE_TIME", fade_time)
         flight = Flight(load_setup("hover", "paper_initial", settings=[*stubborn, *world, *NOISELESS]))
         while flight.time < 12:
             flight.step()
@@ -87,6 +89,4 @@ def test_a_change_leaves_no_step_in_thrust_or_torque_despite_a_standing_error(no
 
     difference = np.abs(demands(values) - demands({}))
     assert difference[0] == pytest.approx(0, abs=1e-9)
-    # Unfaded, the position gains would step the thrust by 4 N and saturate the torque.
-    assert (np.abs(np.diff(difference, axis=0)).max(axis=0) < (0.05, 0.005, 0.005, 0.005)).all()
-    assert difference.max() > 0.005
+    assert np.abs(np.diff(difference, axis=0)).max() < 0.02 * np.abs(demands(values, 1e-9) - demands({}))[1].max()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ics_common.document import Entry
 from ics_common.errors import InputError, RefusedError
-from ics_common.options import PositionOptions
+from ics_common.options import GATE_OPTIONS, LoopOptions
 from ics_common.schema import convert
 from ics_controller.margins import margins
 from ics_tools.autotune import Goal, confirm, search
@@ -16,7 +16,7 @@ from ics_tools.margin_table import format_margins, margins_as_json
 from ics_tools.output import writing
 from ics_tools.progress import progress_bar
 
-_GATE = {"stability_check": True, "min_phase_margin": PositionOptions.min_phase_margin}
+_GATE = {name: getattr(LoopOptions, name) for name in GATE_OPTIONS}
 _RANGES = {"margin": (15, 70), "bandwidth": (0.1, 200), "settling_time": (0.05, 60)}
 
 
