@@ -1,19 +1,29 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OUT := out/demo_$(shell date +%Y%m%d_%H%M%S)
 
 # Everything started from here stays on this machine.
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # Set by the ROS wheels of another environment, it would stop ours from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test lint
+.PHONY: demo test test-install lint bench
 
 demo: $(VENV)/.demo
-	$(BIN)/ics launch sim scenario:=figure_eight gains:=paper_tuned real_time_factor:=0
+	$(BIN)/ics launch sim scenario:=figure_eight real_time_factor:=0 record:=true out:=$(OUT)
+	$(BIN)/ics report $(OUT)/bag
 
 test: lint
 	$(BIN)/pytest
+
+test-install: $(VENV)/.dev
+	$(BIN)/pytest -m install test/test_install.py
+
+bench: export OPENBLAS_NUM_THREADS := 1
+bench: $(VENV)/.dev
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/ros_timing.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
