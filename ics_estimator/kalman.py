@@ -61,7 +61,7 @@ class KalmanFilter:
         self.gyro_bias: Vector = ZERO
         self.accel_bias: Vector = ZERO
         self._a = np.zeros((15, 15))
-        self._corrected = imu.t
+        self._jitter, self._corrected = mocap.jitter_s, imu.t
         self._samples = [imu]
         self._states = [Odometry(imu.t, pose.position, ZERO, pose.attitude, imu.gyro)]
 
@@ -91,12 +91,16 @@ class KalmanFilter:
 
         A real IMU's errors have long tails, so one that fails is judged again as if the vehicle had been jolted.
         """
-        p = self.covariance
+        p, r = self.covariance, self._r
+        if self._jitter:
+            # A wrong stamp moves a pose along the vehicle's motion.
+            moved = self._jitter * np.array(self._states[0].velocity + self._states[0].rates)
+            r = r + np.outer(moved, moved)
         innovation = np.array(shift + rotation)
-        inverse = np.linalg.inv(p[:6, :6] + self._r)
+        inverse = np.linalg.inv(p[:6, :6] + r)
         if innovation.dot(inverse).dot(innovation) > gate:
             p = p + _jolt(self._states[0].t - self._corrected)
-            inverse = np.linalg.inv(p[:6, :6] + self._r)
+            inverse = np.linalg.inv(p[:6, :6] + r)
             if innovation.dot(inverse).dot(innovation) > gate:
                 return False
         self._corrected = self._states[0].t
