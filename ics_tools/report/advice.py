@@ -1,49 +1,25 @@
-"""Propose gain changes: a rule of thumb suggests each, and the linear model must agree that it helps."""
+"""Go through a flight axis by axis, and say what to tune."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from math import degrees
-from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from ics_common import topics
-from ics_common.errors import RefusedError
-from ics_common.options import ATTITUDE, AXES, POSITION, LoopOptions
-from ics_common.vehicle import Vehicle
-from ics_controller.linear_model import LinearModel
-from ics_controller.margins import INNER_FIRST, affected_loops, margins, objection
+from ics_common.options import ATTITUDE, AXES, POSITION
+from ics_controller.margins import INNER_FIRST, margins
 from ics_controller.tuning import Tuning
 from ics_tools.bags.streams import Array
 from ics_tools.report.record import FlightRecord
+from ics_tools.report.remedies import STEP, Remedy, calm, gate_objection, stiffen
 from ics_tools.report.symptoms import ANGLE_FLOOR, LENGTH_FLOOR, Symptom, find_symptoms
 
-STEP = 0.01
-"""Errors are resampled to this many seconds."""
 LEAST_TIME = 5.0
-"""Less flight than this with one set of gains says too little about them."""
-LEAST_BENEFIT = 0.05
-COMFORTABLE_MARGIN = 30.0
-"""Advice never takes a phase margin below this, in degrees, nor lowers one that is already below it."""
-
-LEAST_MARGIN_GAIN = 3.0
+"""Less flight than this with one set of gains says too little about them, unless they oscillate."""
+LEAST_OSCILLATION_TIME = 0.5
 SATURATED = 0.05
-
-_REMEDIES: dict[str, list[dict[str, float]]] = {
-    "overshoot": [{"kd": 2.0}, {"kd": 1.5, "kp": 2.0}, {"kp": 2.0}, {"kd": 1.25, "kp": 1.5}, {"kp": 1.3}, {"ki": 0.5}],
-    "offset": [{"ki": 3.0}, {"ki": 2.0}, {"kd": 1.5, "kp": 2.0}, {"kp": 1.5}],
-    "oscillation": [
-        *({"kd": factor} for factor in (1.5, 2.0, 3.0, 0.7, 0.5)),
-        *({name: factor} for name in ("kp", "ki") for factor in (0.7, 0.5, 0.25)),
-        *({"kp": factor * factor, "kd": factor} for factor in (0.85, 0.7, 0.5)),
-        {"ki": 0.25, "kp": 0.5},
-    ],
-}
-"""Factors on the gains, in the order in which they are set, and the likeliest remedy first."""
-FIRST_KI = 0.1
-"""Where there is no integral term, its factors apply to this share of kp."""
 
 
 @dataclass(frozen=True)
@@ -72,23 +48,35 @@ def review(record: FlightRecord) -> Review:
     if vehicle is None or flown is None:
         missing = "vehicle (flight_info)" if vehicle is None else "gains (gains/...)"
         return Review([], [*remarks, f"No advice: the bag lacks the {missing}, so no change could be checked."])
-    advice, tuning, judged = [], flown, False
+    if reason := gate_objection(vehicle, flown):
+        remarks.append(f"These gains fail the stability gate: {reason}.")
+    advice: list[Advice] = []
+    calmed: set[str] = set()
+    tuning, partners, judged = flown, _partners(record), False
     for axis in INNER_FIRST:
         t, error = _error(record, axis)
-        if len(t) * STEP < LEAST_TIME:
+        if len(t) * STEP < LEAST_OSCILLATION_TIME:
             continue
-        judged = True
+        long_enough = len(t) * STEP >= LEAST_TIME
+        judged = judged or long_enough
         floor = LENGTH_FLOOR if axis in AXES[POSITION] else ANGLE_FLOOR
         symptoms = find_symptoms(t, error, floor, margins(vehicle, flown, [axis])[0].crossover_rad_s)
-        if axis in ("roll", "pitch"):  # The position loops make up for their slow errors.
+        if axis in ("roll", "pitch") or not long_enough:  # The position loops make up for slow errors in tilt.
             symptoms = [symptom for symptom in symptoms if symptom.kind == "oscillation"]
-        if symptoms:
-            piece, tuning = _advise(record, vehicle, tuning, axis, symptoms[0], error)
-            advice.append(piece)
-    if not judged:
+        if not symptoms or axis in calmed:
+            continue
+        if symptoms[0].kind == "oscillation":
+            loops = partners.get(axis, (axis,))
+            calmed.update(loops)
+            remedy = calm(vehicle, tuning, loops)
+        else:
+            remedy = stiffen(vehicle, tuning, axis, symptoms[0].kind, error)
+        advice.append(_advice(record, tuning, axis, symptoms[0], remedy))
+        tuning = remedy.tuning if remedy else tuning
+    if not (judged or advice):
         remarks.append(f"No advice: the last gains flew for less than {LEAST_TIME:g} s.")
-    elif not advice:
-        remarks.append("Nothing to tune: no axis shows an overshoot, an offset or an oscillation that matters.")
+    elif not (advice or remarks):
+        remarks.append("Nothing to tune: no axis oscillates, overshoots or strays enough to matter.")
     return Review(advice, remarks, None if tuning is flown else tuning)
 
 
@@ -123,82 +111,30 @@ def _error(record: FlightRecord, axis: str) -> tuple[Array, Array]:
     return even, np.interp(even, t, error)
 
 
-def _advise(
-    record: FlightRecord, vehicle: Vehicle, tuning: Tuning, axis: str, symptom: Symptom, error: Array
-) -> tuple[Advice, Tuning]:
+def _partners(record: FlightRecord) -> dict[str, tuple[str, str]]:
+    """For each of roll, pitch, x and y, its cascade at the heading that was flown."""
+    turned = np.abs(np.sin(record.tracking.actual[:, 3])).mean() > np.sqrt(0.5)
+    cascades = zip(("pitch", "roll"), "yx" if turned else "xy")
+    return {axis: cascade for cascade in cascades for axis in cascade}
+
+
+def _advice(record: FlightRecord, tuning: Tuning, axis: str, symptom: Symptom, remedy: Remedy | None) -> Advice:
     finding = _finding(axis, symptom)
-    before = _least_margin(vehicle, tuning, axis)
-    options = []
-    for factors in _REMEDIES[symptom.kind]:
-        try:
-            settings, after = _apply(vehicle, tuning, axis, factors)
-        except RefusedError:
-            continue
-        margin = _least_margin(vehicle, after, axis)
+    if remedy is None:
+        text = "No change of its gains passes both gates, keeps the margins and helps."
         if symptom.kind == "oscillation":
-            if margin >= before + LEAST_MARGIN_GAIN:
-                options.append((margin, settings, after, ""))
-        elif margin >= min(before, COMFORTABLE_MARGIN):
-            benefit = 1.0 - np.abs(predict(vehicle, tuning, after, axis, error)).mean() / np.abs(error).mean()
-            if benefit >= LEAST_BENEFIT:
-                options.append((margin, settings, after, f"about {benefit:.0%} less mean error, and "))
-    if not options:
-        remedy = "No change of this axis's gains passes both gates, keeps the phase margin and helps."
-        if symptom.kind == "oscillation":
-            remedy += " Check the vehicle file's motor lag and delays against the vehicle."
-        return Advice(axis, symptom.kind, finding, remedy), tuning
-    if symptom.kind == "oscillation":
-        # The first that is damped well enough, since the most margin comes from a loop too slack to use.
-        options.sort(key=lambda option: -min(option[0], max(before + 10.0, COMFORTABLE_MARGIN)))
-    margin, settings, after, promise = options[0]
-    old = tuning.gains[axis]
+            text += " Check the vehicle file's motor lag and delays against the vehicle, and try `ics tune`."
+        return Advice(axis, symptom.kind, finding, text)
+    old = tuning.gains[remedy.axis].as_dict()
+    whose = "" if remedy.axis == axis else f"{remedy.axis}'s "
     steps = " and ".join(
-        f"{'raise' if value > getattr(old, name) else 'lower'} {name} from {getattr(old, name):.3g} to {value:g}"
-        for name, value in settings.items()
+        f"{'raise' if value > old[name] else 'lower'} {whose}{name} from {old[name]:.3g} to {value:g}"
+        for name, value in remedy.gains.items()
     )
-    remedy = f"{steps.capitalize()}: {promise}a phase margin of {margin:.0f}° (now {before:.0f}°)."
-    named = {f"gains.{axis}.{name}": value for name, value in settings.items()}
-    commands = [f"ros2 param set {record.namespace}/{_node(axis)} {name} {value!r}" for name, value in named.items()]
-    return Advice(axis, symptom.kind, finding, remedy, named, commands), after
-
-
-def _apply(vehicle: Vehicle, tuning: Tuning, axis: str, factors: dict[str, float]) -> tuple[dict[str, float], Tuning]:
-    """Set one gain at a time, as `ros2 param set` must. Raises `RefusedError` if any step fails either gate.
-
-    The stability gate applies even if the flight had it switched off or lowered.
-    """
-    gains = tuning.gains[axis]
-    least = max(options.min_phase_margin for options in (tuning.position, tuning.attitude, LoopOptions()))
-    settings = {
-        name: float(f"{factor * (getattr(gains, name) or FIRST_KI * gains.kp):.3g}") for name, factor in factors.items()
-    }
-    for name, value in settings.items():
-        tuning = tuning.with_settings({f"gains.{axis}.{name}": value})
-        if reason := objection(margins(vehicle, tuning, affected_loops([axis])), least):
-            raise RefusedError(reason)
-    return settings, tuning
-
-
-def _least_margin(vehicle: Vehicle, tuning: Tuning, axis: str) -> float:
-    return min(result.phase_margin_deg for result in margins(vehicle, tuning, affected_loops([axis])))
-
-
-def predict(vehicle: Vehicle, before: Tuning, after: Tuning, axis: str, error: Array) -> Array:
-    """The error that other gains would have left against the same disturbances: E·(1 + L_before)/(1 + L_after).
-
-    The transform is taken to the right of the imaginary axis, so that the flight's end does not wrap round.
-    """
-    count = 2 * len(error)
-    decay = 3.0 / (len(error) * STEP)
-    weight = np.exp(-decay * STEP * np.arange(len(error)))
-    s = decay + 2j * np.pi * np.fft.rfftfreq(count, STEP)
-
-    def return_difference(tuning: Tuning) -> Any:
-        loop = LinearModel(vehicle, tuning).loop(axis, {"x": "pitch", "y": "roll"}.get(axis, "")).at_plant
-        return 1.0 + polyval(s, loop.numerator) / polyval(s, loop.denominator)
-
-    spectrum = np.fft.rfft(error * weight, count) * return_difference(before) / return_difference(after)
-    return np.asarray(np.fft.irfft(spectrum, count)[: len(error)] / weight)
+    named = {f"gains.{remedy.axis}.{name}": value for name, value in remedy.gains.items()}
+    node = f"{record.namespace}/{_node(remedy.axis)}"
+    commands = [f"ros2 param set {node} {name} {value!r}" for name, value in named.items()]
+    return Advice(axis, symptom.kind, finding, f"{steps.capitalize()}: {remedy.promise}.", named, commands)
 
 
 def _finding(axis: str, symptom: Symptom) -> str:
@@ -206,6 +142,7 @@ def _finding(axis: str, symptom: Symptom) -> str:
     t, duration = symptom.t, symptom.duration
     return {
         "overshoot": f"{axis} overshoots by {size} at {t:.1f} s.",
+        "excursion": f"{axis} strays by {size} at {t:.1f} s.",
         "offset": f"{axis} stays {size} off for {duration:.0f} s, from {t:.1f} s.",
         "oscillation": f"{axis} oscillates by ±{size} with a period of {duration:.2g} s, from {t:.1f} s.",
     }[symptom.kind]

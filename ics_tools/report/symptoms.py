@@ -18,13 +18,15 @@ RINGING_BAND = (0.6, 2.0)
 OFFSET_TIME = 8.0
 OVERSHOOT = 0.2
 """The share of an excursion that the one after it, to the other side, must reach."""
+EXCURSION = 10.0
+"""An error of this many floors is worth a stiffer loop, however well it is damped."""
 
 
 class Symptom(NamedTuple):
-    kind: Literal["oscillation", "offset", "overshoot"]
+    kind: Literal["oscillation", "offset", "overshoot", "excursion"]
     t: float
     size: float
-    """The amplitude, the mean error, or the peak past the reference."""
+    """The amplitude, the mean error, or the peak."""
     duration: float
     """An oscillation's period, or how long the error stayed on that side."""
 
@@ -32,7 +34,7 @@ class Symptom(NamedTuple):
 def find_symptoms(t: Array, error: Array, floor: float, crossover: float) -> list[Symptom]:
     """The gravest first. The samples are evenly spaced, and `crossover` is the loop's, in rad/s."""
     found = _oscillation(t, error, floor, crossover), _offset(t, error, floor), _overshoot(t, error, floor)
-    return [symptom for symptom in found if symptom]
+    return [symptom for symptom in (*found, _excursion(t, error, floor)) if symptom]
 
 
 def _oscillation(t: Array, error: Array, floor: float, crossover: float) -> Symptom | None:
@@ -69,6 +71,13 @@ def _overshoot(t: Array, error: Array, floor: float) -> Symptom | None:
         and t[after] - t[before] < OFFSET_TIME
     ]
     return max(found, key=lambda symptom: abs(symptom.size), default=None)
+
+
+def _excursion(t: Array, error: Array, floor: float) -> Symptom | None:
+    peak = int(np.abs(error).argmax())
+    return (
+        Symptom("excursion", float(t[peak]), float(error[peak]), 0.0) if abs(error[peak]) > EXCURSION * floor else None
+    )
 
 
 def _turning_points(values: Array, least: float) -> list[int]:
