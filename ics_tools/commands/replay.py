@@ -1,0 +1,91 @@
+"""`ics replay`."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ics_common.errors import InputError
+from ics_common.options import ESTIMATOR
+from ics_common.vehicle import Vehicle, load_vehicle
+from ics_controller.tuning import Tuning, load_tuning
+from ics_tools.bags.info import rebuild
+from ics_tools.bags.reader import is_bag
+from ics_tools.commands.common import add_json_argument
+from ics_tools.output import warn
+from ics_tools.progress import progress_bar
+from ics_tools.replay.document import describe, write_files
+from ics_tools.replay.layout import ROLES, load_layout
+from ics_tools.replay.log import Log, read_bag_log
+from ics_tools.replay.run import replay
+from ics_tools.replay.scores import summarise
+from ics_tools.replay.sensors import check_log
+from ics_tools.replay.table_log import read_table_log
+
+POSE_RATES = (1.0, 10_000.0)
+_BAG_OPTIONS = ("namespace", "imu_topic", "pose_topic")
+_TABLE_OPTIONS = ("layout", "column", "unit", "columns")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("log", metavar="LOG", type=Path, help="a bag, or a CSV log")
+    parser.add_argument("--pose-rate", metavar="HZ", type=float, help="give poses at this rate, and score the others")
+    parser.add_argument("--vehicle", metavar="V", help="a shipped vehicle or a file (default: the one in the bag)")
+    parser.add_argument("--gains", metavar="G", help="take the RLS's options from this gain set (default: the bag's)")
+    parser.add_argument("--out", metavar="DIR", type=Path, help="write replay.html and CSV files here")
+    add_json_argument(parser)
+    table = parser.add_argument_group("for a CSV log", f"A ROLE is one of: {', '.join(ROLES)}.")
+    table.add_argument("--layout", metavar="L", help="a shipped layout or a file, which gives columns and units")
+    table.add_argument("--column", metavar="ROLE=NAMES", action="append", default=[], help="such as gyro=p,q,r")
+    table.add_argument("--unit", metavar="ROLE=UNIT", action="append", default=[], help="such as accel=g")
+    table.add_argument("--columns", metavar="NAMES", default="", help="names for all the columns of a headerless log")
+    bag = parser.add_argument_group("for a bag")
+    bag.add_argument("--namespace", metavar="NS", help="the vehicle to take from a bag with several")
+    bag.add_argument("--imu-topic", metavar="TOPIC", default="", help="the Imu topic, where there are several")
+    bag.add_argument("--pose-topic", metavar="TOPIC", default="", help="the PoseStamped topic, where there are several")
+
+
+def run(arguments: Namespace) -> int:
+    rate = arguments.pose_rate
+    if rate is not None and not POSE_RATES[0] <= rate <= POSE_RATES[1]:
+        raise InputError(f"--pose-rate is {rate:g}. Give a rate from {POSE_RATES[0]:g} to {POSE_RATES[1]:g} Hz.")
+    vehicle = load_vehicle(arguments.vehicle) if arguments.vehicle else None
+    log = _read(arguments)
+    vehicle = vehicle or rebuild(Vehicle, log.info, "vehicle_file")
+    log.poses = [pose for pose in log.poses if pose.sound]
+    check_log(log)
+    if log.motors and not vehicle:
+        log.warnings.append("The log has motor commands. Give --vehicle to estimate the mass and inertia from them.")
+    elif arguments.vehicle and not log.motors:
+        log.warnings.append("The log has no motor commands, so the mass and inertia are not estimated.")
+    elif log.motors and not log.battery:
+        log.warnings.append("The log has no battery voltage, so the mass estimate takes the battery to start full.")
+    tuning = Tuning().with_published(ESTIMATOR, log.estimator_settings)
+    if arguments.gains:
+        tuning = load_tuning(arguments.gains, vehicle or load_vehicle())
+    with progress_bar(log.imu[-1].t - log.imu[0].t, "s") as progress:
+        result = replay(log, vehicle, tuning.estimator, rate or 0.0, progress)
+    if result.rejected > len(result.given) / 10:
+        log.warnings.append(
+            f"{result.rejected} of {len(result.given)} poses were rejected. They may be repeated or jumping, "
+            "or the sensors may be noisier than the vehicle file says."
+        )
+    summary = summarise(log, result)
+    for warning in log.warnings:
+        warn(warning)
+    page = write_files(log, result, summary, arguments.out.expanduser()) if arguments.out else None
+    if arguments.json:
+        print(json.dumps(summary | {"page": page and str(page)}))
+    else:
+        print("\n".join(describe(log, summary) + ([f"page: {page}"] if page else [])))
+    return 0
+
+
+def _read(arguments: Namespace) -> Log:
+    path = arguments.log.expanduser()
+    bag = is_bag(path)
+    for name in _TABLE_OPTIONS if bag else _BAG_OPTIONS:
+        if getattr(arguments, name):
+            raise InputError(f"--{name.replace('_', '-')} is not for a {'bag' if bag else 'CSV log'}. Leave it out.")
+    if bag:
+        return read_bag_log(path, arguments.namespace, arguments.imu_topic, arguments.pose_topic)
+    return read_table_log(path, load_layout(arguments.layout, arguments.column, arguments.unit), arguments.columns)

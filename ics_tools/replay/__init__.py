@@ -1,0 +1,1 @@
+"""Run the estimators over a recorded flight, and score them."""

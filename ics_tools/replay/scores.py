@@ -1,0 +1,97 @@
+"""How well a replay did. Every error is a distance in three dimensions, and only the past is used to predict."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ics_common.signals import TIME_TOLERANCE
+from ics_tools.bags.streams import Array
+from ics_tools.replay.log import Log, Velocities
+from ics_tools.replay.run import Replay
+
+SETTLING = 0.5
+"""The filter starts with no velocity, so nothing is scored for this many seconds."""
+MAX_AGE = 0.1
+
+
+class Errors(NamedTuple):
+    t: Array
+    by_method: dict[str, Array]
+
+    def figures(self, unit: str) -> dict[str, dict[str, float]]:
+        return {
+            method: {f"rms_{unit}": float(np.sqrt(np.mean(errors**2))), f"max_{unit}": float(errors.max())}
+            for method, errors in self.by_method.items()
+        }
+
+
+def position_errors(result: Replay) -> Errors | None:
+    """At the poses that the filter did not get, beside a straight line through the last two that it did."""
+    if not result.withheld:
+        return None
+    given, withheld = (
+        np.array([(pose.t, *pose.position) for pose in each]) for each in (result.given, result.withheld)
+    )
+    t, truth = withheld[:, 0], withheld[:, 1:]
+    states, usable = _states_at(result, t)
+    last = np.searchsorted(given[:, 0], t, side="right") - 1
+    usable &= (last >= 1) & (given[last, 0] > given[last - 1, 0])
+    if not usable.any():
+        return None
+    t, truth, states, newer, older = (
+        t[usable],
+        truth[usable],
+        states[usable],
+        given[last[usable]],
+        given[last[usable] - 1],
+    )
+    fused = states[:, 1:4] + states[:, 4:7] * (t - states[:, 0])[:, None]
+    straight = newer[:, 1:] + (newer - older)[:, 1:] * ((t - newer[:, 0]) / (newer - older)[:, 0])[:, None]
+    return Errors(t, {"fusion": _distance(fused, truth), "constant_velocity": _distance(straight, truth)})
+
+
+def velocity_errors(log: Log, result: Replay) -> Errors | None:
+    """Against the log's true velocity, beside the estimate that was made in flight."""
+    if log.true_velocity is None:
+        return None
+    t, truth = log.true_velocity
+    states, usable = _states_at(result, t)
+    if not usable.any():
+        return None
+    errors = {"fusion": _distance(states[usable, 4:7], truth[usable])}
+    if log.onboard_velocity:
+        errors["onboard"] = _distance(_interpolated(log.onboard_velocity, t[usable]), truth[usable])
+    return Errors(t[usable], errors)
+
+
+def summarise(log: Log, result: Replay) -> dict[str, Any]:
+    position, velocity = position_errors(result), velocity_errors(log, result)
+    last = result.estimates[-1] if result.estimates else None
+    return {
+        "duration_s": round(log.imu[-1].t - log.imu[0].t, 3),
+        "imu_samples": len(log.imu),
+        "poses_given": len(result.given),
+        "poses_withheld": len(result.withheld),
+        "poses_rejected": result.rejected,
+        "position_error": position and position.figures("m"),
+        "velocity_error": velocity and velocity.figures("m_s"),
+        "mass_kg": last and last.mass,
+        "com_m": last and last.com,
+        "inertia_kg_m2": last and last.moments,
+        "warnings": log.warnings,
+    }
+
+
+def _states_at(result: Replay, t: Array) -> tuple[Array, Any]:
+    """The newest state at each time, and whether it is fit to be scored."""
+    stamps = result.states[:, 0]
+    index = np.maximum(np.searchsorted(stamps, t + TIME_TOLERANCE, side="right") - 1, 0)
+    return result.states[index], (t >= stamps[0] + SETTLING) & (t - stamps[index] < MAX_AGE)
+
+
+def _interpolated(velocities: Velocities, t: Array) -> Array:
+    return np.column_stack([np.interp(t, velocities.t, column) for column in velocities.values.T])
+
+
+def _distance(a: Array, b: Array) -> Array:
+    return np.asarray(np.linalg.norm(a - b, axis=1))
