@@ -155,6 +155,7 @@ def judge_delay(vehicle: Vehicle, tuning: Tuning, delay: float) -> tuple[str, fl
     command_delay = max(delay, vehicle.loop_delay) - vehicle.imu.delay_s
     slower = replace(vehicle, control=replace(vehicle.control, command_delay_s=command_delay))
     results = margins(slower, tuning)
-    if reason := objection(results, max(options.min_phase_margin for options in gates)):
+    least = max(options.min_phase_margin for options in gates), max(options.min_gain_margin for options in gates)
+    if reason := objection(results, *least):
         reason = f"with the link's delay of {1e3 * delay:.0f} ms, {reason}; improve the link or soften the gains"
     return reason, slower.loop_delay + min(result.delay_margin_s for result in results)

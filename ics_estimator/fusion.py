@@ -3,7 +3,7 @@
 from math import atan2, hypot, inf, isfinite
 
 from ics_common.filters import Every
-from ics_common.frames import GRAVITY, Vector, blend, normalize, rotate
+from ics_common.frames import GRAVITY, ZERO, Vector, blend, normalize, rotate, subtract
 from ics_common.signals import TIME_TOLERANCE, FusionStatus, Imu, Odometry, Pose
 from ics_common.vehicle import Vehicle
 from ics_estimator.kalman import KalmanFilter
@@ -15,6 +15,9 @@ REOPEN_AFTER = 3
 """This many outliers in a row, none of them a jump, mean that the filter is what is wrong."""
 RESTART_AFTER = 0.5
 """With the motors off, the vehicle may be carried about, so a jump that lasts this long is believed."""
+LONG_GAP = 0.25
+SURPRISE = 0.03
+"""After a long gap, a pose this many metres from the estimate opens the covariance before it is applied."""
 MAX_IMU_GAP = 0.5
 MAX_GYRO = 70.0
 MAX_ACCEL = 2000.0
@@ -32,7 +35,8 @@ class SensorFusion:
         self._imu: Imu | None = None
         self._newest_pose: Pose | None = None
         self._pose_time = self._start_time = -inf
-        self._outliers = 0
+        self._outliers, self._drift = 0, ZERO
+        self._long_gap = max(LONG_GAP, 2.5 / vehicle.mocap.rate_hz)
         self._up: Vector = (0.0, 0.0, GRAVITY)
         self.filter: KalmanFilter | None = None
         self.rejected = 0
@@ -93,7 +97,7 @@ class SensorFusion:
             return None
         self._newest_pose = pose = max(fresh)
         self.filter = KalmanFilter(self._vehicle, imu, pose._replace(attitude=normalize(pose.attitude)))
-        self._jumps = JumpDetector()
+        self._jumps, self._outliers, self._drift = JumpDetector(), 0, ZERO
         self._pose_time, self._start_time = pose.t, imu.t
         return self.filter.state
 
@@ -105,18 +109,22 @@ class SensorFusion:
                 continue
             self._newest_pose = pose
             if self._fuse(kalman, pose):
-                self._pose_time, self._outliers = pose.t, 0
+                self._pose_time, self._outliers, self._drift = pose.t, 0, ZERO
             else:
                 self.rejected += 1
 
     def _fuse(self, kalman: KalmanFilter, pose: Pose) -> bool:
         shift, rotation = kalman.innovation(pose)
         gap = pose.t - self._pose_time
-        if self._jumps.is_jump(shift, rotation, gap):
+        # A wrong velocity soon moves the estimate a jump's distance away, but it does so pose by pose.
+        if self._jumps.is_jump(subtract(shift, self._drift), rotation, gap):
             return False
+        if gap > self._long_gap and hypot(*shift) > SURPRISE:
+            # The covariance did not foresee this, and would draw a wild velocity from it.
+            kalman.reopen(hypot(*shift), hypot(*rotation))
         if kalman.correct(shift, rotation, GATE):
             return True
-        self._outliers += 1
+        self._outliers, self._drift = self._outliers + 1, shift
         if self._outliers < REOPEN_AFTER:
             return False
         kalman.reopen(hypot(*shift), hypot(*rotation))

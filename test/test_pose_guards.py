@@ -9,19 +9,21 @@ from ics_estimator.fusion import SensorFusion
 from ics_tools.flight_setup import load_setup
 
 
-def glide(spoil, seconds=4.0, flying=True, accel_error=0.0, jitter=0.0):
+def glide(spoil, seconds=4.0, flying=True, accel_error=0.0, jitter=0.0, knock=0.0):
     """Errors of position and attitude by time, at 1 m/s along x. `spoil` makes a list of poses of each from 2 s."""
     vehicle = load_setup(settings=[f"vehicle.mocap.jitter_s={jitter}"]).vehicle
     fusion, generator, errors = SensorFusion(vehicle), np.random.default_rng(0), {}
     fusion.flying = flying
     for step in range(round(seconds / 0.005)):
         t = 0.005 * step
+        if step == 400:
+            fusion.rejected = 0
         if step % 2 == 0:
             position = add((t - 0.01, 0.0, 1.0), generator.normal(0, 3e-4, 3).tolist())
             pose = Pose(t - 0.01, position, turn(IDENTITY, generator.normal(0, 3e-3, 3).tolist()))
             for offered in spoil(pose) if t >= 2.0 else [pose]:
                 fusion.add_pose(offered)
-        state = fusion.add_imu(Imu(t, ZERO, (0.0, accel_error * (t > 2.0), GRAVITY)))
+        state = fusion.add_imu(Imu(t, ZERO, (0.0, accel_error * (t > 2.0), GRAVITY + knock / 0.005 * (step == 400))))
         if t >= 2.0:
             errors[t] = dist(state.position, (t, 0, 1)), np.linalg.norm(rotation_between(state.attitude, IDENTITY))
     return errors, fusion
@@ -86,6 +88,11 @@ def test_the_filter_locks_on_again_after_a_gap_in_which_it_drifted(gap):
     errors, _ = glide(lambda pose: [] if pose.t < 2.0 + gap else [pose], 3.0 + gap, accel_error=0.3)
     assert max(distance for distance, _ in errors.values()) > 0.1 * gap**2
     assert max(distance for t, (distance, _) in errors.items() if t > 2.2 + gap) < 0.005
+
+
+def test_the_filter_recovers_from_a_knock_that_the_accelerometer_got_wrong():
+    errors, _ = glide(lambda pose: [pose], knock=3.0)
+    assert max(distance for t, (distance, _) in errors.items() if t > 2.3) < 0.005
 
 
 @pytest.mark.parametrize(("flying", "offset"), [(True, 0.0), (False, 1.0)])
