@@ -1,4 +1,4 @@
-"""The reference flight in RotorPy's terms. The vehicle is written from the paper's figures and not from our vehicle file."""
+"""The reference flight in RotorPy's terms. The vehicle comes from the paper's figures, not from our file."""
 
 from collections.abc import Sequence
 from typing import Any
