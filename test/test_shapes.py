@@ -79,6 +79,12 @@ def test_a_move_keeps_within_half_the_limits_and_turns_the_short_way(end, yaw, w
     assert max(abs(p.yaw_rate) for p in points) <= 0.501 * radians(limits.yaw_rate_deg_s)
 
 
+@given(vectors, vectors)
+def test_braking_from_a_tilt_is_gentle(velocity, direction):
+    start = Reference(0, ZERO, velocity, tuple(3 * a for a in direction))
+    assert max(hypot(*p.jerk) for p in sweep(brake(start, Limits()))) < 18
+
+
 @given(vectors)
 def test_braking_ends_at_rest_and_never_turns_back(velocity):
     points = sweep(brake(Reference(0, ZERO, velocity), Limits()))

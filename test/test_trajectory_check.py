@@ -17,10 +17,12 @@ PATH = "scenario.mission.path."
 
 
 @pytest.fixture
-def check(tmp_path):
+def check(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
     def check(text, *options, name="path.csv"):
         (tmp_path / name).write_text(text)
-        return ics("trajectory", tmp_path / name, "--out", tmp_path, *options)
+        return ics("trajectory", tmp_path / name, *options)
 
     return check
 
@@ -119,11 +121,12 @@ def test_a_launch_is_refused_before_any_node_starts(ros, tmp_path):
 
 
 def test_a_refused_path_is_still_plotted_and_its_name_stays_text(check, tmp_path):
-    result = check("t,x,y,z\n0,0,0,1\n1,2,0,1", "--json", name="<b>.csv")
+    pytest.importorskip("plotly")
+    result = check("t,x,y,z\n0,0,0,1\n1,2,0,1", "--json", "--out", tmp_path / "plots", name="<b>.csv")
     found = json.loads(result.out)
     assert result.status == 2 and not found["flyable"] and found["timescale"] == 2.2
     assert found["demands"]["speed"]["peak"] == pytest.approx(2 * 35 / 16, rel=0.01)
-    page = (tmp_path / "<b>_path.html").read_text()
+    page = (tmp_path / "plots" / "<b>_path.html").read_text()
     assert "&lt;b&gt;.csv" in page and "<b>.csv" not in page and "Plotly.newPlot" in page
 
 

@@ -83,7 +83,7 @@ class Hovering:
             self.wait(period)
 
     def assert_smooth_to_a_hover(self):
-        self.wait(4.0)
+        self.wait(5.0)
         assert self.manager.state.phase is Phase.HOVER and not self.manager.state.failsafe
         assert hypot(*self.flight.simulator.body.velocity) < 0.05
         for before, after in zip(self.references, self.references[1:]):
@@ -155,6 +155,23 @@ def test_a_stream_that_runs_out_of_the_room_is_stopped_inside(vehicle, velocity)
     assert 1 <= sum(event.name == "trajectory/refused" for event in vehicle.events) <= 4
 
 
+@pytest.mark.parametrize("seed", [3, 5, 8])
+def test_an_erratic_stream_cannot_lead_the_reference_out_of_the_room(vehicle, seed):
+    random, target = np.random.default_rng(seed), []
+
+    def make(_):
+        if not target or random.random() < 0.04:
+            position = random.uniform([-2.9, -2.9, 0.15], [2.9, 2.9, 3.4])
+            target[:] = position, random.uniform(-1.1, 1.1, 3), random.uniform(-1.5, 1.5, 3)
+        target[0] = target[0] + 0.04 * target[1]
+        return message((0, *target))
+
+    vehicle.stream(make, 25.0)
+    assert not vehicle.manager.state.failsafe
+    positions = np.array([r.position for r in vehicle.references])
+    assert np.abs(positions[:, :2]).max() <= 3.0 and 0.1 <= positions[:, 2].min() < positions[:, 2].max() <= 3.5
+
+
 def test_a_streamed_heading_turns_the_short_way(vehicle):
     still = (0, 0, 0)
     vehicle.stream(lambda t: message((0, (0, 0, 1), still, still, 3.0 if t < 4 else -3.0)), 6.0)
@@ -168,6 +185,14 @@ def test_an_empty_message_stops_the_path(vehicle):
     vehicle.send(message())
     vehicle.assert_smooth_to_a_hover()
     assert 0.7 < vehicle.manager.reference.position[0] < 1.5
+
+
+def test_a_new_path_is_refused_while_turning_towards_it_would_leave_the_room(vehicle):
+    vehicle.send(message((0, (0, 0, 1)), (3.3, (2.9, 0, 1))))
+    vehicle.wait(1.7)
+    with pytest.raises(RefusedError, match=r"on the way to point 0: .* geofence"):
+        vehicle.send(message((0, (2.5, 2.5, 1)), (3, (2, 2, 1))))
+    vehicle.assert_smooth_to_a_hover()
 
 
 def test_a_bad_message_names_its_point_and_changes_nothing(vehicle):

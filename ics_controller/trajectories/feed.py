@@ -13,9 +13,10 @@ from ics_common.signals import TIME_TOLERANCE, Event, Level, Phase, Reference
 from ics_common.vehicle import Vehicle
 from ics_controller.manager import FlightManager
 from ics_controller.trajectories import check
-from ics_controller.trajectories.base import require_room
+from ics_controller.trajectories.base import Placed, require_room
 from ics_controller.trajectories.fitting import fit, with_derivatives
 from ics_controller.trajectories.follower import Follower, Target
+from ics_controller.trajectories.move import move_to
 from ics_controller.trajectories.route import Points, Route, Source
 from ics_controller.trajectories.spline import Array, Samples
 
@@ -122,6 +123,7 @@ class TrajectoryFeed:
             # Publishers often repeat a message to be sure that it arrives.
             if order is not self._route:
                 require_room(order, here, manager.floor, limits)
+                self._check_approach(order)
                 manager.follow(order)
                 self._route = order
             return
@@ -143,6 +145,21 @@ class TrajectoryFeed:
         if t - self._last_warning >= 1.0:
             self._last_warning = t
             self._manager.events.append(Event(t, "trajectory/refused", reason, Level.WARN))
+
+    def _check_approach(self, route: Route) -> None:
+        """A vehicle at speed swings wide on its way to a path's start."""
+        here, limits = self._manager.reference, self._vehicle.limits
+        if hypot(*here.velocity) < 0.05:
+            return
+        first = Placed(route, here).sample(0.0)
+        move, t = move_to(here, first.position, first.yaw, limits), np.linspace(0.0, 1.0, 30)
+        position = np.array([move.sample(share * move.duration).position for share in t.tolist()])
+        samples = Samples(t, position, 0.0 * position, 0.0 * position)
+        cures = ("Stop first, with an empty message.",) * 2
+        for problem in check.room_problems(
+            samples, ZERO, lambda _: f"{TOPIC}, on the way to point 0", limits, self._manager.floor, cures
+        ):
+            raise RefusedError(problem)
 
     def _whole(self, points: Points, arrival: Arrival) -> Route:
         route = fit(points, self._vehicle).as_flown(PathSpec(), self._vehicle.limits)

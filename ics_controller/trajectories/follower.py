@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ics_common.errors import RefusedError
-from ics_common.frames import GRAVITY, Vector, add, clamp, wrap
+from ics_common.frames import GRAVITY, Vector, add, clamp, scale, wrap
 from ics_common.signals import Reference
 from ics_common.vehicle import Limits
 from ics_controller.trajectories.base import require_room
@@ -17,10 +17,15 @@ from ics_controller.trajectories.waypoints import SPEED_SHARE
 
 # In 1/s. The first is low because a message's position is blurred by the time that it took to arrive.
 POSITION_GAIN, VELOCITY_GAIN, ACCELERATION_GAIN = 1.5, 6.0, 18.0
-MAX_JERK = 20.0
+MAX_JERK = 6.0
+"""In m/s³, which tilts the vehicle at 35°/s. Quicker reversals make a softly tuned vehicle overshoot its tilt."""
 LOOK_AHEAD = 0.05
 """More than the time between two samples, so that braking is never begun too late."""
+SPARE_TIME = 0.15
+"""Braking ends this many seconds of travel short of the geofence, since the vehicle overshoots a little."""
 _STEP = 0.01
+_SWING = 0.03
+"""A move of duration T that starts with the acceleration a strays by less than this times a·T²."""
 
 
 class Target(NamedTuple):
@@ -64,7 +69,7 @@ class Follower:
         self.target: Target | None = None
         self.duration = inf
         self.bounds: tuple[Vector, Vector] = start.position, start.position
-        """Around the point at which braking would end."""
+        """Around the way that braking would take."""
         self.fenced = not self._can_stop(start)
         """It ended, or cannot begin, because it would leave the room."""
 
@@ -102,8 +107,10 @@ class Follower:
         closing = min(SPEED_SHARE * limits.speed_m_s, sqrt(gentle * np.linalg.norm(error[:3])))
         wanted = target[1] + _limited(POSITION_GAIN * error, closing, SPEED_SHARE * yaw_rate)
         wanted = _limited(wanted, limits.speed_m_s, yaw_rate)
-        wanted = target[2] + _limited(VELOCITY_GAIN * (wanted - velocity), gentle, 2.0 * yaw_rate)
-        wanted = _limited(wanted, GRAVITY * sin(SHARE * radians(limits.tilt_deg)), 4.0 * yaw_rate)
+        error = wanted - velocity
+        closing = min(gentle, sqrt(MAX_JERK * np.linalg.norm(error[:3])))
+        wanted = target[2] + _limited(VELOCITY_GAIN * error, closing, yaw_rate)
+        wanted = _limited(wanted, GRAVITY * sin(SHARE * radians(limits.tilt_deg)), 2.0 * yaw_rate)
         jerk = _limited(ACCELERATION_GAIN * (wanted - acceleration), MAX_JERK, inf)
         self._state[:4] = (
             position + dt * (velocity + dt / 2.0 * (acceleration + dt / 3.0 * jerk)),
@@ -114,8 +121,14 @@ class Follower:
 
     def _can_stop(self, reference: Reference) -> bool:
         ahead = reference.at(reference.t + LOOK_AHEAD)
-        stop = add(ahead.position, ahead.velocity, 0.5 * brake(ahead, self._limits).duration)
-        self.bounds = stop, stop
+        duration = brake(ahead, self._limits).duration
+        stop = add(ahead.position, ahead.velocity, 0.5 * duration + SPARE_TIME)
+        # Braking takes over the present acceleration too, and that swings it off the straight line.
+        swing = scale(ahead.acceleration, _SWING * duration**2)
+        low, high = zip(
+            *((min(p, s) + min(w, 0.0), max(p, s) + max(w, 0.0)) for p, s, w in zip(ahead.position, stop, swing))
+        )
+        self.bounds = low, high
         try:
             require_room(self, reference, self._floor, self._limits)
         except RefusedError:

@@ -80,7 +80,9 @@ def move_to(start: Reference, end: Vector, yaw: float, limits: Limits) -> Move:
 
 
 def brake(start: Reference, limits: Limits) -> Move:
-    """Come to a hover in a straight line."""
-    duration = max(1.7 * hypot(*start.velocity) / gentle_acceleration(limits), 0.5)
+    """Come to a hover straight ahead."""
+    speed = hypot(*start.velocity)
+    # The second and third times bound the jerk: 6 m/s³ to lose the speed, and 10 m/s³ to level out from a tilt.
+    duration = max(1.7 * speed / gentle_acceleration(limits), sqrt(speed), 0.6 * hypot(*start.acceleration), 0.5)
     end = add(start.position, start.velocity, 0.5 * duration)
     return Move(start, end, start.yaw + 0.5 * duration * start.yaw_rate, duration)
