@@ -35,10 +35,8 @@ def main() -> None:
             run("sim", "figure_eight", "--set", loops, "--set", "vehicle.battery.capacity_ah=100", "--out", out)
             seconds, memory = run("report", out / "bag", "--out", out)
             bag, page, tables = (megabytes(*out.glob(pattern)) for pattern in ("bag/*", "*.html", "*.csv"))
-            print(
-                f"| {minutes} min | {bag:.0f} MB | {seconds:.0f} s | {memory:.0f} MB | {page:.1f} MB | {tables:.0f} MB |",
-                flush=True,
-            )
+            costs = f"{seconds:.0f} s | {memory:.0f} MB | {page:.1f} MB | {tables:.0f} MB"
+            print(f"| {minutes} min | {bag:.0f} MB | {costs} |", flush=True)
 
 
 if __name__ == "__main__":

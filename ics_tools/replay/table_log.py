@@ -54,6 +54,7 @@ def read_table_log(path: Path, layout: Layout, header: str = "") -> Log:
         [Battery(when, volts) for when, (volts,) in rows("voltage")],
         true_velocity=velocities("velocity"),
         onboard_velocity=velocities("onboard_velocity"),
+        warnings=[f"{path}: no row has all the values of {name}." for name in values if not filled(name).any()],
     )
 
 

@@ -122,7 +122,7 @@ class Figures:
         names = dict.fromkeys(name for each in found.values() for name in each)
         text = (
             "The loop period is the time between two motor commands, and the response the time from an IMU sample "
-            "to its command, both on the recording's clock. A flight in one process has no such clock, and no response."
+            "to its command, both by the wall clock. A bag from `ics sim` has only simulated time, and no response."
         )
         if self._add("Loop timing", [self._panel(f"{name} (ms)", series(name)) for name in names], 1, text):
             rows = [
