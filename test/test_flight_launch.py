@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import signal
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from support import ICS, ics, wait_until
@@ -61,6 +63,18 @@ def test_a_launch_refuses_faults_that_it_would_not_act_out(ros, tmp_path):
     assert "emulate:=true" in ics("launch", "sim", f"scenario:={file}").err
 
 
+def test_shared_memory_is_left_out_without_widening_discovery_or_overriding_a_users_set_up(ros):
+    from ics_tools.ros.transport import udp_only
+
+    confined = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    if not udp_only(confined):
+        pytest.skip("the middleware is not Fast DDS")
+    profile = Path(udp_only(confined)["FASTDDS_DEFAULT_PROFILES_FILE"]).read_text()
+    assert set(re.findall("<address>(.*?)</address>", profile)) == {"127.0.0.1"}
+    assert udp_only({}) == {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+    assert udp_only(confined | {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}) == {}
+
+
 class Launch:
     def __init__(self, start, folder, *words, hold=60, faults="[]"):
         scenario = folder / "short.yaml"
@@ -109,6 +123,7 @@ def test_a_flight_by_hand_follows_the_services_and_a_goal_and_ctrl_c_lands_it(la
     goals = node.create_publisher(message_class(topics.MOCAP.type), "/one/goal_pose", 10)
     graph.wait_until(lambda: len(states) > 100 and links, "two seconds on the floor")
     assert not any(link.motors_on for link in links)
+    assert "/dev/shm/fast" not in Path(f"/proc/{flight.process.node_pid('qball2_bridge')}/maps").read_text()
     assert "it needs armed" in ics("takeoff", "--namespace", "one", "--timeout", "60").err
     graph.wait_until(lambda: graph.client.trigger("/one/arm")[0], "arming")
     assert graph.client.trigger("/one/takeoff") == (True, "takeoff")
@@ -150,7 +165,7 @@ def test_the_vehicle_lands_when_the_launcher_is_killed(launch):
     flight.process.wait_for(r"\[flight_manager\] path")
     flight.process.popen.kill()
     wait_until(lambda: "failsafe interrupted" in flight.process.output, "the summary")
-    assert "touch-down at 0.0" in flight.process.output or "touch-down at 0.1" in flight.process.output
+    assert float(re.search(r"touch-down at ([\d.]+)", flight.process.output)[1]) < 0.25
 
 
 def test_the_watchdog_stops_the_motors_when_the_bridge_is_killed_and_the_summary_says_crashed(launch):

@@ -1,5 +1,6 @@
 """Run one node as a process."""
 
+import faulthandler
 import gc
 import signal
 import sys
@@ -13,6 +14,9 @@ from rclpy.task import Future
 
 from ics_common.errors import InputError, RefusedError
 from ics_common.ros.node import FlightNode
+
+EXIT_PATIENCE = 20.0
+"""DDS can hang for good while it shuts down. After this many seconds the process says where, and ends."""
 
 
 def make_executor() -> Any:
@@ -66,8 +70,11 @@ def _spin(node: FlightNode, interrupts: list[int]) -> int:
         while not done.done():
             executor.spin_until_future_complete(done, 60.0)
     finally:
+        faulthandler.dump_traceback_later(EXIT_PATIENCE, exit=True)
         node.stop_threads()
-        node.close()
+        faulthandler.cancel_dump_traceback_later()
+        node.close()  # However long it takes: it may be saving a recording.
+        faulthandler.dump_traceback_later(EXIT_PATIENCE, exit=True)
         executor.shutdown()
         node.destroy_node()
     return node.exit_status or 0

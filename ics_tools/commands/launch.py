@@ -1,5 +1,6 @@
 """`ics launch`."""
 
+import os
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 
 from ics_common.errors import InputError
@@ -30,4 +31,9 @@ def run(arguments: Namespace) -> int:
         if name in values:
             raise InputError(f"{name} is given twice. Keep one.")
         values[name] = value
-    return supervise(make_plan(arguments.kind, values))
+    plan = make_plan(arguments.kind, values)
+    if arguments.kind == "flight":
+        from ics_tools.ros.transport import udp_only
+
+        os.environ.update(udp_only({**plan.environment, **os.environ}))
+    return supervise(plan)

@@ -76,7 +76,10 @@ def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
         *observers.nodes,
     ]
     patience = _landing_time(setup) / factor if in_flight else 10.0
-    return Plan(namespace, nodes, observers.programs, patience, {"OPENBLAS_NUM_THREADS": "1"})
+    environment = {"OPENBLAS_NUM_THREADS": "1"}
+    if in_flight and simulated:
+        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    return Plan(namespace, nodes, observers.programs, patience, environment)
 
 
 def _connections(given: Values) -> tuple[dict[str, str], dict[str, str]]:

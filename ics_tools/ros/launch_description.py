@@ -11,6 +11,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from ics_tools.launching.arguments import ARGUMENTS
 from ics_tools.launching.description import verdict
 from ics_tools.launching.plan import make_plan
+from ics_tools.ros.transport import udp_only
 from launch import LaunchDescription
 
 
@@ -26,10 +27,11 @@ def _actions(context: Any, kind: str) -> list[Any]:
     plan = make_plan(
         kind, {argument.name: context.launch_configurations[argument.name] for argument in ARGUMENTS[kind]}
     )
-    programs = [
-        ExecuteProcess(cmd=program.command, name=program.name, output="screen", sigterm_timeout=str(plan.patience))
-        for program in plan.programs
-    ]
+    environment = {name: value for name, value in plan.environment.items() if name not in os.environ}
+    if kind == "flight":
+        environment |= udp_only({**os.environ, **environment})
+    common = {"output": "screen", "additional_env": environment, "sigterm_timeout": str(plan.patience)}
+    programs = [ExecuteProcess(cmd=program.command, name=program.name, **common) for program in plan.programs]
     return programs + [
         Node(
             package="ics_quadrotor",
@@ -42,10 +44,8 @@ def _actions(context: Any, kind: str) -> list[Any]:
                     if value != ""
                 }
             ],
-            output="screen",
-            additional_env={name: value for name, value in plan.environment.items() if name not in os.environ},
-            sigterm_timeout=str(plan.patience),
             on_exit=partial(_on_exit, node.name),
+            **common,
         )
         for node in plan.nodes
     ]
