@@ -35,6 +35,8 @@ _FACTORS: dict[str, list[dict[str, float]]] = {
         *({name: factor} for name in ("kp", "ki") for factor in (0.7, 0.5, 0.25, 0.1)),
         *({"kp": factor * factor, "kd": factor} for factor in (0.85, 0.7, 0.5, 0.3)),
         {"ki": 0.25, "kp": 0.5},
+        # These lower kp and kd in one step, where the gate would refuse either alone.
+        *({name: factor} for factor in (0.7, 0.5, 0.25) for name in ("k2", "k1")),
     ],
 }
 """Factors on the gains, in the order in which they are set, and the likeliest remedy first."""
