@@ -91,7 +91,7 @@ class BackupPilot:
 
     def watch(self, commands: tuple[float, ...]) -> None:
         """Learn from a command of the main controller, given in the air."""
-        self._course = None
+        self._course, self._extra_spin = None, ZERO
         thrust, tx, ty, tz = (
             sum(u * effect for u, effect in zip(commands, column)) for column in zip(*self._vehicle.rotor_effects)
         )

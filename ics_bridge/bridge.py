@@ -81,9 +81,16 @@ class Bridge:
             self._publish(topics.LINK, status)
 
     def status(self, now: float) -> LinkStatus:
-        link, answer = self.link, median(self._answer_times)
         return LinkStatus(
-            now, link.connected(now), link.round_trip, link.loss, self.enabled, self.backup, self.cut, answer
+            now,
+            self.link.connected(now),
+            self.link.round_trip,
+            self.link.loss,
+            motors_on=self.enabled,
+            backup=self.backup,
+            cut=self.cut,
+            answer_time=median(self._answer_times),
+            ready=self._may_start and not self.cut,
         )
 
     def add_motors(self, motors: Motors, now: float) -> None:

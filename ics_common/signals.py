@@ -186,6 +186,8 @@ class LinkStatus(NamedTuple):
     """The bridge keeps the motors off until it is started again."""
     answer_time: float = 0.0
     """From an IMU sample's arrival to its motor command. With `round_trip`, it makes up the loop's delay."""
+    ready: bool = False
+    """The bridge has heard that the vehicle is disarmed, and will start the motors when it is armed."""
 
 
 class Settings(NamedTuple):

@@ -28,7 +28,12 @@ PATTERNS = (
     Pattern(swings=4, growth=1.1, size=3.0, slowest=1.5),
     Pattern(swings=5, growth=0.5, size=12.0, slowest=1.0),  # Already grown into a limit of tilt or thrust.
     Pattern(swings=12, growth=0.85, size=3.0, slowest=0.6),
+    Pattern(swings=1, growth=0.5, size=100.0, slowest=1.6),  # Thrown off before any rhythm showed.
 )
+FINE = 0.3
+"""Swings down to this share of the floor are counted too, but only towards an `ONSET`."""
+ONSET = Pattern(swings=4, growth=1.25, size=1.5 / FINE, slowest=0.35)
+"""A fast oscillation tilts the vehicle hard while it hardly moves it, so it must be caught from its first swings."""
 
 
 class _Swings:
@@ -68,19 +73,20 @@ class OscillationDetector:
     def __init__(self, floor: float) -> None:
         self._floor = floor
         self._until = -inf
-        self._axes: list[_Swings] = []
+        self._axes: list[tuple[_Swings, _Swings]] = []
 
     def watch(self, t: float, axes: int) -> None:
         self._until = t + WATCH_TIME
-        self._axes = [_Swings(self._floor) for _ in range(axes)]
+        self._axes = [(_Swings(self._floor), _Swings(FINE * self._floor)) for _ in range(axes)]
 
     def watching(self, t: float) -> bool:
         return t < self._until
 
     def update(self, t: float, errors: Sequence[float]) -> int | None:
         """The index of an axis that oscillates, after which the watch ends."""
-        for index, (swings, error) in enumerate(zip(self._axes, errors)):
-            if swings.update(t, error) and any(map(swings.match, PATTERNS)):
+        for index, ((coarse, fine), error) in enumerate(zip(self._axes, errors)):
+            onset = fine.update(t, error) and fine.match(ONSET)
+            if onset or (coarse.update(t, error) and any(map(coarse.match, PATTERNS))):
                 self._until = -inf
                 return index
         return None
