@@ -9,9 +9,9 @@ WINDOW = 2.0
 SLEW = 0.02
 """The most by which mapped time runs fast or slow while the offset is being corrected."""
 STEP = 0.05
-"""An offset that is wrong by more than this many seconds is corrected at once."""
+"""An offset that proves too late by more than this many seconds, as the first may, is corrected at once."""
 RESTART = 0.5
-"""A clock that goes back by this many seconds has been started again."""
+"""A clock that loses this many seconds has been started again."""
 
 
 class ClockMap:
@@ -37,7 +37,9 @@ class ClockMap:
         while quickest[0][0] < arrival - WINDOW:
             quickest.popleft()
         target = quickest[0][1] - latency
-        if abs(target - self._offset) > STEP:
+        # Messages that turn late are more likely delayed than on a clock that has slipped, and a jump in the
+        # stamps would be integrated as flight.
+        if not -STEP < target - self._offset < RESTART:
             self._offset = target
         else:
             most = SLEW * max(remote - self._newest, 0.0)

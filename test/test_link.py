@@ -38,6 +38,12 @@ def test_stamps_stay_ours_when_the_other_clock_jumps(jump):
         assert clock.map(now + 900.0 + jump * (step > 100), now, 0.0) == pytest.approx(now)
 
 
+def test_a_link_that_turns_slow_makes_no_jump_in_the_stamps():
+    clock = ClockMap()
+    stamps = [clock.map(t, t + 0.1 * (t > 1.0), 0.0) for t in 0.005 * np.arange(2000)]
+    assert np.diff(stamps).max() < 0.0052
+
+
 def test_late_repeated_and_foreign_counters_are_dropped():
     link = Link(QBALL, lambda data: None)
     data = b"".join(telemetry(counter) for counter in (1, 2, 2, 4, 3, 90_000, 5))

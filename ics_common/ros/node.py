@@ -97,7 +97,14 @@ class FlightNode(ParameterNode):
         encode = topic.encode
         return lambda signal: publish(encode(signal, new_message))
 
-    def subscribe(self, topic: Topic[T], callback: Callable[[T], object], depth: int = HISTORY) -> None:
+    def subscribe(self, topic: Topic[T], callback: Callable[[T], object], depth: int | None = None) -> None:
+        """Give `depth` where no message may be missed, as for a log."""
+        qos = self.qos(topic, depth or HISTORY)
+        if depth is None and not (self.lockstep or topic.latched):
+            # A real vehicle does not wait. A lost message must not hold up those behind it until it is sent again,
+            # and a node that was held up must answer the newest state, not catch up.
+            newest_only = topic in (topics.ODOM, topics.ATTITUDE_SETPOINT)
+            qos = QoSProfile(depth=1 if newest_only else HISTORY, reliability=ReliabilityPolicy.BEST_EFFORT)
         decode = topic.decode
 
         def receive(message: Any) -> None:
@@ -108,7 +115,7 @@ class FlightNode(ParameterNode):
                 return
             callback(signal)
 
-        self.create_subscription(message_class(topic.type), topic.name, receive, self.qos(topic, depth))
+        self.create_subscription(message_class(topic.type), topic.name, receive, qos)
 
     def enable_events(self) -> None:
         """Call once, at start-up, in a node that will `announce`."""

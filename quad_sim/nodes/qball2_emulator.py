@@ -9,6 +9,7 @@ from rclpy.qos import qos_profile_sensor_data
 from ics_common import topics
 from ics_common.errors import InputError
 from ics_common.messages import encode_pose
+from ics_common.packets import WATCHDOG
 from ics_common.ros.node import new_message
 from ics_common.ros.run import run
 from ics_common.signals import FlightState, Level
@@ -69,6 +70,9 @@ class EmulatorNode(WorldNode):
             return
         self._stepped = self.now()
         self._late_steps += self._stepped > on_time + period
+        if self._stepped > on_time + WATCHDOG:
+            text = "This computer is not keeping up with real time. Launch with a lower real_time_factor."
+            self.get_logger().warning(text, throttle_duration_sec=10.0)
         packets, poses = self._emulator.step(self._stepped)
         for pose in poses:
             self._poses.publish(encode_pose(pose._replace(t=pose.t + self._stamp_shift), new_message))
