@@ -21,6 +21,14 @@ COLLECT_PERIOD = 0.25
 DISCOVERY_PERIOD = 1.0
 LAST_WORDS = 0.5
 """Seconds to keep listening after the flight has ended, for what the other nodes say as they leave."""
+_ONE_A_NODE: list[Any] = [
+    topics.IMU,
+    topics.ODOM,
+    topics.INERTIA,
+    topics.ATTITUDE_SETPOINT,
+    topics.MOTORS,
+    topics.REFERENCE,
+]
 
 
 class RecorderNode(FlightNode):
@@ -44,9 +52,11 @@ class RecorderNode(FlightNode):
         self._unknown: set[str] = set()
         self._needed_until = 0.0
         self._listen(self.resolve_topic_name("clock"), "rosgraph_msgs/msg/Clock", QoSProfile(depth=BACKLOG))
-        # The simulator starts once ground_truth is listened to, so that comes last.
-        for topic in sorted(topics.ALL, key=lambda topic: topic is topics.GROUND_TRUTH):
-            self._listen(self.resolve_topic_name(topic.name), topic.type, self.qos(topic, BACKLOG))
+        self._truth = self.resolve_topic_name(topics.GROUND_TRUTH.name)
+        for topic in topics.ALL:
+            if topic is not topics.GROUND_TRUTH:
+                self._listen(self.resolve_topic_name(topic.name), topic.type, self.qos(topic, BACKLOG))
+        self._start_timer = self.create_timer(0.05, self._let_simulator_start)
         self.create_timer(COLLECT_PERIOD, self._collect)
         self.create_timer(DISCOVERY_PERIOD, self._discover)
         self.get_logger().info(f"Recording to {folder}")
@@ -72,11 +82,18 @@ class RecorderNode(FlightNode):
         subscription = self._inbox.create_subscription(message_class(type_name), name, lambda _: None, qos, raw=True)
         self._inputs[name] = type_name, subscription
 
+    def _let_simulator_start(self) -> None:
+        """It waits for us to listen to ground_truth. In lockstep, every node that flies must be found first."""
+        if not self.lockstep or all(self.count_publishers(self.resolve_topic_name(t.name)) for t in _ONE_A_NODE):
+            self._start_timer.cancel()
+            if self._truth not in self._inputs:
+                self._listen(self._truth, topics.GROUND_TRUTH.type, self.qos(topics.GROUND_TRUTH, BACKLOG))
+
     def _discover(self) -> None:
         for name, types in self.get_topic_names_and_types():
             if name in self._inputs or name in self._unknown or "/_" in name or not self._wanted.search(name):
                 continue
-            if not (offers := self._offers(name)):
+            if name == self._truth or not (offers := self._offers(name)):
                 continue
             reliable, latched = all(map(_reliable, offers)), all(map(_latched, offers))
             qos = QoSProfile(
