@@ -61,8 +61,11 @@ def time_gain_check() -> float:
 
 
 if __name__ == "__main__":
+    # An installed package is compiled ahead, as RotorPy is here. The run for memory leaves ours compiled too.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    peak = peak_megabytes()
     ours, theirs = (median(times) for times in zip(*[(time_ours(), time_rotorpy()) for _ in range(ROUNDS)]))
     print(f"ics sim {ours:.2f} s, RotorPy {theirs:.1f} s: {theirs / ours:.1f} times faster (median of {ROUNDS})")
-    print(f"peak memory of ics sim: {peak_megabytes():.0f} MB")
+    print(f"peak memory of ics sim: {peak:.0f} MB")
     check = time_gain_check()
     print(f"the costliest gain check: {1e3 * check:.2f} ms, {check / DT:.2f} of a control period")

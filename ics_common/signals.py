@@ -9,7 +9,7 @@ from enum import Enum
 from math import hypot, isfinite
 from typing import NamedTuple
 
-from ics_common.frames import GRAVITY, ZERO, Quaternion, Vector, add
+from ics_common.frames import GRAVITY, ZERO, Quaternion, Vector
 
 TIME_TOLERANCE = 1e-6
 """Stamps closer than this are the same instant."""
@@ -65,14 +65,16 @@ class Reference(NamedTuple):
         """The reference a moment later, by its Taylor series."""
         start, p, v, a, j, s, yaw, yaw_rate, yaw_acceleration = self
         h = t - start
+        h2, h3 = h * h / 2.0, h * h * h / 6.0
+        (px, py, pz), (vx, vy, vz), (ax, ay, az), (jx, jy, jz), (sx, sy, sz) = p, v, a, j, s
         return Reference(
             t,
-            add(p, add(v, add(a, j, h / 3.0), h / 2.0), h),
-            add(v, add(a, j, h / 2.0), h),
-            add(a, add(j, s, h / 2.0), h),
-            add(j, s, h),
+            (px + h * vx + h2 * ax + h3 * jx, py + h * vy + h2 * ay + h3 * jy, pz + h * vz + h2 * az + h3 * jz),
+            (vx + h * ax + h2 * jx, vy + h * ay + h2 * jy, vz + h * az + h2 * jz),
+            (ax + h * jx + h2 * sx, ay + h * jy + h2 * sy, az + h * jz + h2 * sz),
+            (jx + h * sx, jy + h * sy, jz + h * sz),
             s,
-            yaw + h * (yaw_rate + h / 2.0 * yaw_acceleration),
+            yaw + h * yaw_rate + h2 * yaw_acceleration,
             yaw_rate + h * yaw_acceleration,
             yaw_acceleration,
         )

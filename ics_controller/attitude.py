@@ -2,7 +2,7 @@
 
 from math import hypot
 
-from ics_common.filters import low_pass_share
+from ics_common.filters import Every, low_pass_share
 from ics_common.frames import ZERO, Vector, add, blend, clamp, subtract, to_body_rates, to_euler, to_euler_rates, wrap
 from ics_common.mixer import Mixer
 from ics_common.options import ATTITUDE
@@ -29,6 +29,7 @@ class AttitudeController:
         )
         self._mixer = Mixer(vehicle)
         self._powertrain = Powertrain(vehicle)
+        self._battery_clock = Every(vehicle.slow_steps * vehicle.period, vehicle.period)
         self._period = vehicle.period
         self._full_thrust = len(vehicle.rotors) * vehicle.motors.max_thrust_n
         self._lead_pole = lead_pole(vehicle, options)
@@ -40,15 +41,16 @@ class AttitudeController:
     def step(
         self, odometry: Odometry, setpoint: AttitudeSetpoint, inertia: Inertia, disturbance: Disturbance
     ) -> Motors:
-        powertrain = self._powertrain
-        powertrain.advance(odometry.t)
         if setpoint.thrust > 0.0:
             commands = self._fly(odometry, setpoint, inertia, disturbance)
         else:
             self._reset()
             commands = (self._vehicle.motors.idle if setpoint.armed else 0.0,) * len(self._vehicle.rotors)
         motors = Motors(odometry.t, commands)
-        powertrain.command(motors)
+        if self._battery_clock.due(odometry.t):
+            # Only the open-circuit voltage is wanted of this model, and that changes slowly.
+            self._powertrain.command(motors)
+            self._powertrain.advance(odometry.t)
         return motors
 
     def terms(self, t: float) -> Terms:

@@ -43,6 +43,7 @@ class PositionController:
         )
         self._period = vehicle.period
         self._lead = feedforward_lead(vehicle, tuning.attitude) if options.delay_compensation else 0.0
+        self._half_hold = 0.5 * (vehicle.slow_steps - 1) * vehicle.period
         self._slope = tan(radians(vehicle.limits.tilt_deg))
         self._max_thrust = vehicle.max_thrust(vehicle.battery.rated_v)
         self._reset()
@@ -53,6 +54,9 @@ class PositionController:
         self._thrust = 0.0
         self._saturated = False
         self._feedforward = self._unplanned = self._unplanned_rate = ZERO
+        self._reference: Reference | None = None
+        self._path_time = 0.0
+        self._path_rates = self._path_accelerations = self._accelerations_ahead = ZERO
 
     def add_battery(self, battery: Battery) -> None:
         if battery.voltage > 0.0:
@@ -67,12 +71,12 @@ class PositionController:
             return AttitudeSetpoint(t, armed=state.phase is Phase.ARMED)
         dt = self._period if self._t is None else clamp(t - self._t, 0.2 * self._period, 10.0 * self._period)
         now = reference.at(t)
-        ahead = reference.at(t + self._lead) if self._lead else now
         e1 = subtract(odometry.position, now.position)
         if state.blind:
             e1 = (0.0, 0.0, e1[2])  # Dead-reckoned position drifts too fast to be worth holding.
         # Sideways acceleration comes through the attitude loop, which takes its own feedforward ahead.
-        self._feedforward = now.acceleration[0], now.acceleration[1], ahead.acceleration[2]
+        vertical = now.acceleration[2] + self._lead * (now.jerk[2] + 0.5 * self._lead * now.snap[2])
+        self._feedforward = now.acceleration[0], now.acceleration[1], vertical
         h = position_uncertainty(self._vehicle, self._options, self._thrust) if self._options.robust_epsilon else 0.0
         vx, vy, vz = self.law.acceleration(e1, subtract(odometry.velocity, now.velocity), self._feedforward, dt, h)
         wanted = subtract(scale((vx, vy, vz + GRAVITY), inertia.mass), disturbance.force)
@@ -84,14 +88,14 @@ class PositionController:
         # The tilt is found at the measured heading, so a heading error does not misdirect the thrust.
         yaw = heading(odometry.attitude)
         roll, pitch, _ = angles = aim_thrust(force, yaw)
-        rates, accelerations = self._setpoint_rates(angles, now, ahead, dt)
+        rates, accelerations = self._setpoint_rates(angles, reference, now, dt)
         self._t, self._thrust = t, hypot(*force) * min((t - state.takeoff_time) / SPOOL_TIME, 1.0)
         return AttitudeSetpoint(
             t,
             max(self._thrust, 1e-6),
             (roll, pitch, now.yaw),
             (rates[0], rates[1], now.yaw_rate),
-            (accelerations[0], accelerations[1], ahead.yaw_acceleration),
+            (accelerations[0], accelerations[1], now.yaw_acceleration),
             True,
             state.airborne,
         )
@@ -108,7 +112,7 @@ class PositionController:
         sideways, room = hypot(x, y), min(z * slope, sqrt(most * most - z * z))
         return (x, y, z) if sideways <= room else (x * room / sideways, y * room / sideways, z)
 
-    def _setpoint_rates(self, angles: Vector, now: Reference, ahead: Reference, dt: float) -> tuple[Vector, Vector]:
+    def _setpoint_rates(self, angles: Vector, reference: Reference, now: Reference, dt: float) -> tuple[Vector, Vector]:
         """The setpoint's rate and acceleration. Without the rate in ė₁, the paper's attitude gains diverge.
 
         The part that the path explains is known exactly. The rest is differenced, and only that derivative is
@@ -116,9 +120,11 @@ class PositionController:
         """
         planned = rates = accelerations = ZERO
         if self._options.jerk_feedforward:
-            planned, rates, accelerations = _path_attitude(now, angles[2])
-            if ahead is not now:
-                accelerations = _path_attitude(ahead, angles[2] + self._lead * now.yaw_rate)[2]
+            if reference is not self._reference:
+                self._plan_turns(reference, now, angles[2])
+            planned = aim_thrust(add(now.acceleration, _UP), angles[2])
+            rates = add(self._path_rates, self._path_accelerations, now.t - self._path_time)
+            accelerations = self._accelerations_ahead
         unplanned = subtract(angles, planned)
         if self._t is not None:
             difference = scale(subtract(unplanned, self._unplanned), 1.0 / dt)
@@ -127,16 +133,19 @@ class PositionController:
         self._unplanned = unplanned
         return add(rates, self._unplanned_rate), ZERO if self._saturated else accelerations
 
+    def _plan_turns(self, reference: Reference, now: Reference, yaw: float) -> None:
+        """Once for each reference message. Its acceleration is held until the next, so it is read half-way there."""
+        self._reference, self._path_time = reference, now.t
+        self._path_rates, self._path_accelerations = _path_turning(now, yaw)
+        lead = self._lead + self._half_hold
+        self._accelerations_ahead = _path_turning(now.at(now.t + lead), yaw + lead * now.yaw_rate)[1]
 
-def _path_attitude(reference: Reference, yaw: float) -> tuple[Vector, Vector, Vector]:
-    """The attitude that the path alone calls for, with its two derivatives by central differences."""
+
+def _path_turning(reference: Reference, yaw: float) -> tuple[Vector, Vector]:
+    """The rate and the acceleration of the attitude that the path alone calls for, by central differences."""
     h = 0.01
     force, jerk, spin = add(reference.acceleration, _UP), reference.jerk, h * reference.yaw_rate
     curved = add(force, reference.snap, 0.5 * h * h)
-    before, after = (aim_thrust(add(curved, jerk, -h), yaw - spin), aim_thrust(add(curved, jerk, h), yaw + spin))
-    middle = aim_thrust(force, yaw)
-    return (
-        middle,
-        scale(subtract(after, before), 0.5 / h),
-        scale(add(add(after, before), middle, -2.0), 1.0 / (h * h)),
-    )
+    before, after = aim_thrust(add(curved, jerk, -h), yaw - spin), aim_thrust(add(curved, jerk, h), yaw + spin)
+    bend = add(add(after, before), aim_thrust(force, yaw), -2.0)
+    return scale(subtract(after, before), 0.5 / h), scale(bend, 1.0 / (h * h))

@@ -3,7 +3,7 @@
 from math import hypot
 
 from ics_common.filters import low_pass_share
-from ics_common.frames import GRAVITY, Vector, add, clamp, scale
+from ics_common.frames import GRAVITY, Vector, blend, clamp, scale, subtract
 from ics_common.options import EstimatorOptions
 from ics_common.signals import Disturbance, Inertia
 from ics_common.vehicle import Vehicle
@@ -26,22 +26,27 @@ class DisturbanceObserver:
         weight = vehicle.mass_kg * GRAVITY
         self._max_force = 0.6 * weight
         self._max_torque = 0.25 * weight * max(hypot(*rotor.position_m) for rotor in vehicle.rotors)
-        self._linear = self._angular = Motion()
+        self.restart(Motion())
 
     def restart(self, motion: Motion) -> None:
         """Forget all before this. Otherwise the observer would take back a sudden change of the estimates."""
-        self._linear = self._angular = motion
+        self._specific_force, self._thrust_vector = motion.specific_force, motion.thrust_vector
+        self._alpha, self._torque, self._thrust = motion.angular_acceleration, motion.torque, motion.thrust
 
     def update(self, motion: Motion, dt: float, inertia: Inertia) -> Disturbance:
-        options = self._options
-        self._linear = linear = self._linear.towards(motion, low_pass_share(options.force_bandwidth, dt))
-        self._angular = angular = self._angular.towards(motion, low_pass_share(options.torque_bandwidth, dt))
-        force = add(scale(linear.specific_force, inertia.mass), linear.thrust_vector, -1.0)
+        share = low_pass_share(self._options.force_bandwidth, dt)
+        self._specific_force = blend(self._specific_force, motion.specific_force, share)
+        self._thrust_vector = blend(self._thrust_vector, motion.thrust_vector, share)
+        force = subtract(scale(self._specific_force, inertia.mass), self._thrust_vector)
+
+        share = low_pass_share(self._options.torque_bandwidth, dt)
+        self._alpha = alpha = blend(self._alpha, motion.angular_acceleration, share)
+        self._torque = given = blend(self._torque, motion.torque, share)
+        self._thrust += share * (motion.thrust - self._thrust)
         (jx, jy, jz), (rx, ry, _) = inertia.moments, inertia.com
-        alpha, given = angular.angular_acceleration, angular.torque
         torque = (
-            jx * alpha[0] - given[0] + ry * angular.thrust,
-            jy * alpha[1] - given[1] - rx * angular.thrust,
+            jx * alpha[0] - given[0] + ry * self._thrust,
+            jy * alpha[1] - given[1] - rx * self._thrust,
             jz * alpha[2] - given[2],
         )
         return Disturbance(inertia.t, _limited(force, self._max_force), _limited(torque, self._max_torque))

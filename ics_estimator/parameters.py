@@ -124,9 +124,9 @@ class ParameterEstimator:
         )
         y = np.array([thrust, *motion.torque])
         # A moment is learnt only while its own axis turns. Until then its terms count as known.
-        known = np.array([False, False, False, *(abs(alpha) < self._turning for alpha in (ax, ay, az))])
-        y -= phi.dot(theta * known)
-        phi *= ~known
+        learnt = np.array([1.0, 1.0, 1.0, abs(ax) > self._turning, abs(ay) > self._turning, abs(az) > self._turning])
+        y -= phi.dot(theta - theta * learnt)
+        phi *= learnt
         if self._options.quick_adaptation:
             unexplained = abs(thrust / self.inertia.mass - motion.lift)
             surprised = self._surprise.update(t, unexplained > max(PAYLOAD_CHANGE * GRAVITY, 2.0 * self._lift_noise))
