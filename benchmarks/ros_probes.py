@@ -1,6 +1,7 @@
 """The processes that `ros_timing.py` starts: a simulator that times its loop, and a ring of bare relays."""
 
 import json
+import os
 import sys
 import time
 from array import array
@@ -48,7 +49,7 @@ def relay(index: int, seconds: float, file: Path) -> None:
         samples.extend((sent, time.monotonic() - sent))
         if sent - samples[0] > seconds:
             file.write_text(json.dumps(samples))
-            sys.exit()
+            os._exit(0)  # The executor would report an ordinary exit as a failed callback.
         time.sleep(max(sent + 0.005 - time.monotonic(), 0.0))
         send()
 

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 import psutil
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 
 from ics_common.options import ATTITUDE
 from ics_tools.launching.plan import make_plan
@@ -83,8 +85,11 @@ def compare_with_ring(folder: Path) -> None:
         time.sleep(SECONDS)
         shares = {name: process.cpu_percent() for name, process in nodes.items()}
         quiet_end = time.monotonic()
-        for change in np.linspace(0.01, 1.0, 100):
-            client.set_parameters(ATTITUDE, [("gains.roll.kd", str(20 + change))])
+        for change in np.linspace(0.01, 1.0, 100).tolist():
+            request = SetParameters.Request(
+                parameters=[Parameter("gains.roll.kd", value=20.0 + change).to_parameter_msg()]
+            )
+            assert client.call(SetParameters, f"{ATTITUDE}/set_parameters", request).results[0].successful
             time.sleep(SECONDS / 100)
         end = time.monotonic()
     ours = latencies(folder / "loop.json", start, quiet_end)

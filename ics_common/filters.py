@@ -11,16 +11,21 @@ def low_pass_share(cutoff: float, dt: float) -> float:
 
 
 class Every:
-    """Picks one stamp in each period from a stream of stamps that come every `step` seconds."""
+    """Picks one stamp in each period from a stream of stamps that come every `step` seconds.
 
-    def __init__(self, period: float, step: float) -> None:
+    The first stamp is always picked. The second comes `stagger` steps early, which keeps jobs of the same period
+    from all falling in one control step.
+    """
+
+    def __init__(self, period: float, step: float, stagger: int = 0) -> None:
         self._wait = period - 0.5 * step
+        self._early = stagger * step
         self._next = -inf
 
     def due(self, t: float) -> bool:
         if t < self._next:
             return False
-        self._next = t + self._wait
+        self._next, self._early = t + self._wait - self._early, 0.0
         return True
 
 

@@ -85,7 +85,7 @@ def rotate(q: Quaternion, v: Vector) -> Vector:
 
 def unrotate(q: Quaternion, v: Vector) -> Vector:
     """A world vector in the body frame."""
-    return rotate((-q[0], -q[1], -q[2], q[3]), v)
+    return rotate((q[0], q[1], q[2], -q[3]), v)
 
 
 def turn(q: Quaternion, rate: Vector, dt: float = 1.0) -> Quaternion:

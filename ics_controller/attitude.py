@@ -87,7 +87,7 @@ class AttitudeController:
             thrust, torque = self._led(thrust, torque, dt)
         commands = self._mixer.mix(thrust, torque, voltage)
         if setpoint.airborne:
-            self.law.adapt(dt, self._mixer.shortfall)
+            self.law.adapt(dt, self._mixer.shortfall if self._mixer.saturated else None)
         return commands
 
     def _led(self, thrust: float, torque: Vector, dt: float) -> tuple[float, Vector]:

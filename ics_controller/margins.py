@@ -11,13 +11,14 @@ from ics_common.errors import RefusedError
 from ics_common.options import ATTITUDE, AXES, POSITION
 from ics_common.vehicle import Vehicle
 from ics_controller.linear_model import LinearModel, Loop
-from ics_controller.transfer import Transfer, is_hurwitz
+from ics_controller.transfer import Polynomial, Transfer, is_hurwitz
 from ics_controller.tuning import Tuning
 
 INNER_FIRST = (*AXES[ATTITUDE], *AXES[POSITION])
 
 _OMEGA = np.logspace(-2.5, 3.5, 600)
-_POWERS = (1j * _OMEGA[:, None]) ** np.arange(24)
+_POWERS = ((1j * _OMEGA) ** np.arange(24)[:, None]).view(float)
+"""A row for each power of jω, with real and imaginary parts in turn: a real product is much quicker."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,7 @@ def loop_margins(loop: Loop) -> Margins:
 
 def _margins_at(loop: Loop, transfer: Transfer) -> Margins:
     numerator, denominator = transfer.numerator, transfer.denominator
-    # einsum keeps this out of BLAS, whose threads cost more than the product.
-    response = np.einsum("ij,j", _POWERS[:, : len(numerator)], numerator)
-    response /= np.einsum("ij,j", _POWERS[:, : len(denominator)], denominator)
+    response = _on_grid(numerator) / _on_grid(denominator)
     stable = is_hurwitz(transfer.closed().denominator)
     omega, at_unity = _crossings(np.abs(response) - 1.0, response)
     to_instability = np.angle(-at_unity, deg=True)
@@ -130,6 +129,10 @@ def check_stability(vehicle: Vehicle, tuning: Tuning, node: str = "", axes: Iter
                 )
             warning = f"stability_check is off, and on {vehicle.name} {reason}. The vehicle may crash."
     return warning
+
+
+def _on_grid(polynomial: Polynomial) -> NDArray[np.complex128]:
+    return np.asarray(polynomial.dot(_POWERS[: len(polynomial)])).view(np.complex128)
 
 
 def _crossings(

@@ -79,11 +79,12 @@ class PositionController:
         self._feedforward = now.acceleration[0], now.acceleration[1], vertical
         h = position_uncertainty(self._vehicle, self._options, self._thrust) if self._options.robust_epsilon else 0.0
         vx, vy, vz = self.law.acceleration(e1, subtract(odometry.velocity, now.velocity), self._feedforward, dt, h)
-        wanted = subtract(scale((vx, vy, vz + GRAVITY), inertia.mass), disturbance.force)
-        force = self._limited(wanted, inertia.mass, tan(BLIND_TILT) if state.blind else self._slope)
+        mass, (dx, dy, dz) = inertia.mass, disturbance.force
+        wanted = mass * vx - dx, mass * vy - dy, mass * (vz + GRAVITY) - dz
+        force = self._limited(wanted, mass, tan(BLIND_TILT) if state.blind else self._slope)
         self._saturated = force != wanted
         if state.airborne:
-            self.law.adapt(dt, subtract(wanted, force))
+            self.law.adapt(dt, subtract(wanted, force) if self._saturated else None)
 
         # The tilt is found at the measured heading, so a heading error does not misdirect the thrust.
         yaw = heading(odometry.attitude)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import dropwhile
+from operator import not_
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -47,7 +49,7 @@ class Transfer:
 
 def is_hurwitz(polynomial: Polynomial) -> bool:
     """Whether every root has a negative real part, by Routh's test."""
-    coefficients = np.trim_zeros(polynomial, "b").tolist()[::-1]
+    coefficients = list(dropwhile(not_, polynomial.tolist()[::-1]))
     upper, lower = coefficients[0::2], coefficients[1::2]
     while lower:
         if not upper[0] * lower[0] > 0.0:

@@ -39,7 +39,7 @@ class ParameterEstimator:
     def __init__(self, vehicle: Vehicle, options: EstimatorOptions) -> None:
         self._vehicle, self._options = vehicle, options
         self._powertrain = Powertrain(vehicle)
-        self._clock = Every(vehicle.slow_steps * vehicle.period, vehicle.period)
+        self._clock = Every(vehicle.slow_steps * vehicle.period, vehicle.period, stagger=3)
         self._window: MotionWindow | None = None
         self._flying = False
         window = vehicle.slow_steps * vehicle.period

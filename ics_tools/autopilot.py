@@ -6,7 +6,7 @@ from typing import Any
 from ics_common import topics
 from ics_common.filters import Every
 from ics_common.options import ATTITUDE, ESTIMATOR, POSITION
-from ics_common.signals import POWERED, Battery, Imu, LinkStatus, Motors, Odometry, Pose, Settings
+from ics_common.signals import POWERED, Battery, Imu, LinkStatus, Motors, Odometry, Pose, Settings, Terms
 from ics_common.topics import Topic
 from ics_controller.attitude import AttitudeController
 from ics_controller.health import Health
@@ -40,6 +40,8 @@ class Autopilot:
         }
         self.silent: Container[str] = ()
         """The nodes that are to act as if dead or frozen."""
+        self.publishes_terms = True
+        """The flight needs no more of the terms than the thrust."""
         self._event_lists = [self.manager.events, *(tuner.events for tuner in self.tuners.values())]
         self._state, self._reference = self.manager.state, self.manager.reference
         for node, tuner in self.tuners.items():
@@ -114,10 +116,12 @@ class Autopilot:
             if controlled and tuner.step(t, self._state.airborne):
                 self._share(node, tuner.settings)
         if controlled and self._terms_clock.due(t):
-            self.health.attitude_terms = self.attitude.terms(t)
-            publish(topics.POSITION_TERMS, self.position.terms(t))
-            publish(topics.ATTITUDE_TERMS, self.health.attitude_terms)
-        self._announce()
+            self.health.attitude_terms = Terms(t, thrust=self.attitude.thrust)
+            if self.publishes_terms:
+                publish(topics.POSITION_TERMS, self.position.terms(t))
+                publish(topics.ATTITUDE_TERMS, self.attitude.terms(t))
+        if any(self._event_lists):
+            self._announce()
 
     def _announce(self) -> None:
         for events in self._event_lists:

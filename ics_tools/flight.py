@@ -47,6 +47,7 @@ class Flight:
 
             self.rehearsal = Rehearsal(setup, self.simulator, self._publish, auto)
         self.autopilot = self.rehearsal.autopilot if self.rehearsal else Autopilot(setup, self._publish, auto)
+        self.autopilot.publishes_terms = listener is not None
         mission = setup.scenario.mission
         self.planned_duration = (
             mission.idle_s + mission.climb_s + self.autopilot.manager.path.duration + mission.landing_s
@@ -86,9 +87,10 @@ class Flight:
         """Fly to the end. `progress` is given `time` about once a simulated second."""
         deadline = self.simulator.t + self.planned_duration + OVERTIME
         report_time = self.simulator.t
-        while not self.finished and self.simulator.t < deadline:
+        simulator = self.simulator
+        while not (simulator.body.on_floor and self.finished) and simulator.t < deadline:
             self.step()
-            if progress and self.simulator.t >= report_time:
+            if progress and simulator.t >= report_time:
                 report_time += 1.0
                 progress(self.time)
         return self.scorer.summary()

@@ -104,14 +104,16 @@ class RigidBody:
         self, velocity: Vector, attitude: Quaternion, rates: Vector, thrust: float, torque: Vector, wind: Vector
     ) -> tuple[Vector, Vector]:
         """The origin's specific force and the angular acceleration, in the body frame."""
-        air = unrotate(attitude, subtract(velocity, wind))
-        drag = scale(air, -self._drag * hypot(*air))
-        r = self.com
+        ux, uy, uz = unrotate(attitude, subtract(velocity, wind))
+        k = -self._drag * hypot(ux, uy, uz)
+        drag = dx, dy, dz = k * ux, k * uy, k * uz
+        r, mass = self.com, self.mass
+        (mx, my, mz), (gx, gy, gz) = cross(self._drag_arm, drag), cross(rates, transform(self.inertia, rates))
         # Thrust acts at the origin, so its torque about the centre of mass is −r × F. The paper has +r × F.
-        moment = add((torque[0] - r[1] * thrust, torque[1] + r[0] * thrust, torque[2]), cross(self._drag_arm, drag))
-        angular = transform(self._inverse, subtract(moment, cross(rates, transform(self.inertia, rates))))
-        at_com = drag[0] / self.mass, drag[1] / self.mass, (drag[2] + thrust) / self.mass
-        return subtract(at_com, add(cross(angular, r), cross(rates, cross(rates, r)))), angular
+        moment = torque[0] - r[1] * thrust + mx - gx, torque[1] + r[0] * thrust + my - gy, torque[2] + mz - gz
+        angular = transform(self._inverse, moment)
+        (tx, ty, tz), (cx, cy, cz) = cross(angular, r), cross(rates, cross(rates, r))
+        return (dx / mass - tx - cx, dy / mass - ty - cy, (dz + thrust) / mass - tz - cz), angular
 
     def _hit_floor(self, dt: float) -> None:
         self.impact = hypot(*self.velocity), tilt(self.attitude)

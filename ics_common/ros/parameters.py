@@ -1,9 +1,11 @@
 """A node whose parameters are all described, and are judged as a group when they arrive as one."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
@@ -24,6 +26,10 @@ class ParameterNode(Node):
         for service in self.services:
             if service.srv_name.endswith("/set_parameters"):
                 service.callback = self._set_together
+            if "/set_parameters" in service.srv_name:
+                service.callback = self._between_steps(service.callback)
+                service.callback_group = ReentrantCallbackGroup()  # So that steps run while a request waits.
+                service.callback_group.add_entity(service)
 
     def setting(self, name: str, default: T, description: str, limits: tuple[float, float] | None = None) -> T:
         """Declare a parameter that is fixed at start-up, and give its value."""
@@ -81,6 +87,18 @@ class ParameterNode(Node):
             return SetParametersResult(successful=True, reason=self.change(values))
         except (RefusedError, InputError) as error:
             return SetParametersResult(successful=False, reason=str(error))
+
+    def next_gap(self) -> Any:
+        """A future that ends when a change would hold up no control step, or `None` if now will do."""
+        return None
+
+    def _between_steps(self, serve: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+        async def wait_and_serve(request: Any, response: Any) -> Any:
+            if (gap := self.next_gap()) is not None:
+                await gap
+            return serve(request, response)
+
+        return wait_and_serve
 
     def _set_together(self, request: Any, response: Any) -> Any:
         parameters = [Parameter.from_parameter_msg(message) for message in request.parameters]

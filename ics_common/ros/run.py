@@ -15,7 +15,7 @@ from rclpy.task import Future
 from ics_common.errors import InputError, RefusedError
 from ics_common.ros.node import FlightNode
 
-EXIT_PATIENCE = 20.0
+EXIT_PATIENCE = 8.0
 """DDS can hang for good while it shuts down. After this many seconds the process says where, and ends."""
 
 

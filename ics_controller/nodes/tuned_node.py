@@ -1,7 +1,10 @@
 """What the two controller nodes share: gains as parameters, both gates, and the gains in force as a topic."""
 
+import time
 from functools import partial
 from typing import Any
+
+from rclpy.task import Future
 
 from ics_common import topics
 from ics_common.errors import RefusedError
@@ -9,7 +12,7 @@ from ics_common.filters import Every
 from ics_common.gain_file import GAIN_SET_HELP, is_wiring
 from ics_common.options import AXES, OPTIONS
 from ics_common.ros.node import FlightNode
-from ics_common.signals import Level
+from ics_common.signals import Level, Settings
 from ics_controller.gains import LIMITS
 from ics_controller.law import ControlLaw
 from ics_controller.margins import check_stability
@@ -42,6 +45,10 @@ class TunedNode(FlightNode):
         self.declare_options(self.start_tuning.options_of(name))
         self._terms_clock = Every(self.vehicle.slow_steps * self.vehicle.period, self.vehicle.period)
         self._publish_gains = self.publisher(topics.GAINS[name])
+        self._unpublished: list[Settings] = []
+        self._step_time = 0.0
+        self._gaps: list[Any] = []
+        self.create_timer(0.25, lambda: None if self._stepping() else self._use_gap())
         self.enable_events()
 
     def tune(self, law: ControlLaw) -> None:
@@ -52,6 +59,9 @@ class TunedNode(FlightNode):
 
     def after_step(self, t: float, airborne: bool) -> bool:
         """Returns whether it is time to publish the terms."""
+        self._step_time = time.monotonic()
+        if self._unpublished or self._gaps:
+            self._use_gap()
         if self._tuner.step(t, airborne):
             self._show_tuning()
         return self._terms_clock.due(t)
@@ -72,9 +82,32 @@ class TunedNode(FlightNode):
     def status(self) -> tuple[Level, str, dict[str, str]]:
         return (Level.WARN, self._warning, {}) if self._warning else super().status()
 
+    def next_gap(self) -> Any:
+        if not self._stepping():
+            return None
+        self._gaps.append(Future())
+        return self._gaps[-1]
+
+    def _stepping(self) -> bool:
+        return time.monotonic() - self._step_time < 4.0 * self.vehicle.period
+
+    def _use_gap(self) -> None:
+        """Do one piece of waiting work, now that the next step is as far off as it gets."""
+        if self._unpublished:
+            self._publish_changes()
+        elif self._gaps:
+            self._gaps.pop(0).set_result(None)
+
     def _show_tuning(self) -> None:
         self.store(self._tuner.tuning.parameters(self._role))
-        self._publish_gains(self._tuner.settings)
+        self._unpublished.append(self._tuner.settings)
+        # In flight, telling the world waits for the end of the next step, so that no one gap holds all the work.
+        if not self._stepping():
+            self._publish_changes()
+
+    def _publish_changes(self) -> None:
+        while self._unpublished:
+            self._publish_gains(self._unpublished.pop(0))
         self.announce(self._tuner.events)
 
     def _warn(self, warning: str) -> None:

@@ -1,5 +1,6 @@
 """`ics sim`."""
 
+import gc
 import json
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack, closing
@@ -35,6 +36,9 @@ def run(arguments: Namespace) -> int:
         flight = Flight(setup, stack.enter_context(closing(_recorder(setup, out))) if out else None)
         if flight.warning:
             warn(flight.warning)
+        # A flight makes millions of tuples and no cycles, so looking for cycles every 700 of them is wasted.
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(100_000)
         with progress_bar(flight.planned_duration, "s") as progress:
             summary = flight.run(progress)
     if arguments.json:

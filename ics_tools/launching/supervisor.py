@@ -48,12 +48,17 @@ def supervise(plan: Plan) -> int:
             if ended := [name for name, process in processes.items() if process.poll() is not None]:
                 status, words = verdict(ended[0], processes[ended[0]].returncode)
                 break
+            for name in [name for name, process in programs.items() if process.poll() is not None]:
+                ending = programs.pop(name).returncode
+                print(
+                    f"[launch] {name} ended with status {ending}. Nothing else is stopped.", file=sys.stderr, flush=True
+                )
             time.sleep(0.02)
     finally:
         stuck = _stop(processes | programs, plan.patience)
     for line in filter(None, [words, *(f"{name} did not end and was killed." for name in stuck)]):
         print(f"[launch] {line}", file=sys.stderr)
-    return status or int(bool(stuck))
+    return status
 
 
 def _start(command: list[str], environment: dict[str, str]) -> "subprocess.Popen[bytes]":
