@@ -14,12 +14,12 @@ Layer = dict[str, dict[str, Entry]]
 GAIN_SET_HELP = "A shipped gain set's name, or a gain file. Empty means the vehicle's own."
 
 _WIRING = ("gain_set", "vehicle", "lockstep", "real_time_factor")
-_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_ROS_OWN = ("use_sim_time", "start_type_description_service")
 
 
 def is_wiring(name: str) -> bool:
     """Whether `ros2 param dump` writes this name though it is no part of the tuning."""
-    return name.partition(".")[0] in _WIRING + _ROS_OWN
+    return name in _WIRING + _ROS_OWN or name.startswith("qos_overrides.")
 
 
 def read_layers(gain_set: str | Path, fallback: str) -> list[Layer]:
@@ -38,11 +38,12 @@ def read_layers(gain_set: str | Path, fallback: str) -> list[Layer]:
         named = {name.split(".")[1] for values in layer.values() for name in values if "." in name}
         if len(named) == sum(map(len, AXES.values())):
             return layers
-        choices = [_find_base(base, path)] if base else []
-        fresh = [p for p in (*choices, find_config("gains", fallback)) if p.resolve() not in seen]
-        if not fresh:
+        lower = _find_base(base, path) if base else find_config("gains", fallback)
+        if base and lower.resolve() in seen:
+            raise base.error("gain_set leads back to this file. Name the set that it changes, such as paper_tuned.")
+        if lower.resolve() in seen:
             raise InputError(f"{path}: there is no other gain set to fall back on. Give all six axes.")
-        path = fresh[0]
+        path = lower
 
 
 def check_name(node: str, name: str, entry: Entry) -> None:

@@ -216,6 +216,12 @@ class Vehicle:
     def unladen(self) -> Inertia:
         return Inertia(0.0, self.mass_kg, ZERO, self.inertia_kg_m2)
 
+    def with_measured_delay(self, delay: float) -> "Vehicle":
+        """The vehicle with a measured loop delay, where that is longer than the file's."""
+        if not delay > self.loop_delay:
+            return self
+        return replace(self, control=replace(self.control, command_delay_s=delay - self.imu.delay_s))
+
     def max_thrust(self, voltage: float) -> float:
         """The most collective thrust that the position loop may ask for."""
         full = len(self.rotors) * self.motors.max_thrust_n * (voltage / self.battery.rated_v) ** 2

@@ -148,5 +148,6 @@ def _check_ranges(values: Mapping[str, float]) -> None:
 
 def _rounded(value: float, up: bool) -> float:
     """Two decimals, or three digits if that is finer, rounded to the side that is feasible."""
+    value = min(value, 1e100)
     unit = 10.0 ** min(-2, floor(log10(max(value, 1e-12))) - 2)
     return unit * (ceil(value / unit - 1e-9) if up else floor(value / unit + 1e-9))

@@ -1,6 +1,5 @@
 """What the flight manager knows of the other parts, and the reasons not to arm or not to fly on."""
 
-from dataclasses import replace
 from math import degrees, hypot, inf, radians
 
 from ics_common.errors import RefusedError
@@ -9,7 +8,7 @@ from ics_common.frames import GRAVITY, tilt
 from ics_common.options import OPTIONS
 from ics_common.signals import Battery, FusionStatus, Inertia, LinkStatus, Odometry, Settings, Terms
 from ics_common.vehicle import Vehicle
-from ics_controller.margins import margins, objection
+from ics_controller.margins import gate, margins
 from ics_controller.tuning import Tuning
 
 STALE = 0.5
@@ -50,6 +49,8 @@ class Health:
         self._tuning = self._tuning.with_published(node, settings.values)
         self._tuned.add(node)
         self._verdict = None
+        if self._longest_delay < inf:
+            self._longest_delay = judge_delay(self._vehicle, self._tuning, self.delay)[1]
 
     def check_arming(self, odometry: Odometry | None, now: float) -> None:
         """Raise `RefusedError` with the first reason not to arm."""
@@ -151,13 +152,10 @@ def judge_delay(vehicle: Vehicle, tuning: Tuning, delay: float) -> tuple[str, fl
 
     Returns the reason to refuse it or "", and the delay at which the first loop becomes unstable.
     """
-    gates = [options for options in (tuning.position, tuning.attitude) if options.stability_check]
-    if not gates:
-        return "", inf
-    command_delay = max(delay, vehicle.loop_delay) - vehicle.imu.delay_s
-    slower = replace(vehicle, control=replace(vehicle.control, command_delay_s=command_delay))
+    slower = vehicle.with_measured_delay(delay)
     results = margins(slower, tuning)
-    least = max(options.min_phase_margin for options in gates), max(options.min_gain_margin for options in gates)
-    if reason := objection(results, *least):
+    if reason := gate(tuning, results)[0]:
         reason = f"with the link's delay of {1e3 * delay:.0f} ms, {reason}; improve the link or soften the gains"
+    if not (tuning.position.stability_check and tuning.attitude.stability_check):
+        return reason, inf
     return reason, slower.loop_delay + min(result.delay_margin_s for result in results)

@@ -113,22 +113,32 @@ def objection(results: Iterable[Margins], min_phase_margin: float, min_gain_marg
     return ""
 
 
-def check_stability(vehicle: Vehicle, tuning: Tuning, node: str = "", axes: Iterable[str] = INNER_FIRST) -> str:
-    """The second gate, by one controller's `min_phase_margin` and `stability_check`, or by both's.
+def gate(tuning: Tuning, results: Iterable[Margins], node: str = "") -> tuple[str, str]:
+    """The first objection that stands, and the first that `stability_check` waives. Either may be "".
 
-    Raises `RefusedError`. Returns a warning if the gains pass only because the check is off, else "".
+    A loop is judged by the limits of the controller that it belongs to. An objection is waived where that controller
+    has the check off, or where `node`, the one being changed, has.
     """
-    results = margins(vehicle, tuning, axes)
-    warning = ""
-    for options in [tuning.options_of(name) for name in ([node] if node else [POSITION, ATTITUDE])]:
-        if reason := objection(results, options.min_phase_margin, options.min_gain_margin):
-            if options.stability_check:
-                raise RefusedError(
-                    f"On {vehicle.name}, {reason}. Lower that loop's kp or ki, or move its kd; "
-                    "`ics margins --out DIR` draws the stable region."
-                )
-            warning = f"stability_check is off, and on {vehicle.name} {reason}. The vehicle may crash."
-    return warning
+    standing = waived = ""
+    for result in results:
+        options = tuning.position if result.axis in AXES[POSITION] else tuning.attitude
+        reason = objection([result], options.min_phase_margin, options.min_gain_margin)
+        if options.stability_check and (not node or tuning.options_of(node).stability_check):
+            standing = standing or reason
+        else:
+            waived = waived or reason
+    return standing, waived
+
+
+def check_stability(vehicle: Vehicle, tuning: Tuning, node: str = "", axes: Iterable[str] = INNER_FIRST) -> str:
+    """The second gate. Raises `RefusedError`. Returns a warning if gains pass only because the check is off."""
+    standing, waived = gate(tuning, margins(vehicle, tuning, axes), node)
+    if standing:
+        raise RefusedError(
+            f"On {vehicle.name}, {standing}. Lower that loop's kp or ki, or move its kd; "
+            "`ics margins --out DIR` draws the stable region."
+        )
+    return waived and f"stability_check is off, and on {vehicle.name} {waived}. The vehicle may crash."
 
 
 def _on_grid(polynomial: Polynomial) -> NDArray[np.complex128]:

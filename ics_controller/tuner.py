@@ -8,10 +8,10 @@ from ics_common.document import Entry
 from ics_common.errors import InputError, RefusedError
 from ics_common.gain_file import check_name
 from ics_common.options import ATTITUDE, AXES, GATE_OPTIONS, POSITION
-from ics_common.signals import Event, Level, Settings
+from ics_common.signals import Event, Level, LinkStatus, Settings
 from ics_common.vehicle import Vehicle
 from ics_controller.law import FADE_TIME, ControlLaw
-from ics_controller.margins import INNER_FIRST, affected_loops, check_stability
+from ics_controller.margins import INNER_FIRST, affected_loops, check_stability, gate, margins
 from ics_controller.oscillation import OscillationDetector
 from ics_controller.tuning import Tuning
 
@@ -26,7 +26,8 @@ class Tuner:
         self._node, self._vehicle, self._law = node, vehicle, law
         self._detector = OscillationDetector(_NOISE_FLOOR[node])
         self._trusted = self.tuning = tuning
-        self._t = 0.0
+        self._t = self._delay = 0.0
+        self._untried = False
         self.events: list[Event] = []
         """What happened since the caller last cleared this list."""
 
@@ -36,6 +37,9 @@ class Tuner:
 
     def set_peer(self, node: str, settings: Settings) -> None:
         self.tuning = self.tuning.with_published(node, settings.values)
+
+    def set_link(self, link: LinkStatus) -> None:
+        self._delay = link.round_trip + link.answer_time
 
     def judge(self, values: Mapping[str, object]) -> tuple[Tuning, str]:
         """The tuning that these values would make, and a warning or "". Raises `RefusedError`; changes nothing."""
@@ -52,7 +56,15 @@ class Tuner:
         if fixed := [name for name in options if name not in GATE_OPTIONS]:
             raise RefusedError(f"{fixed[0]} is fixed at start-up. Set it in the gain file and launch again.")
         changed = {axis for axis in AXES[node] if wanted.gains[axis] != present.gains[axis]}
-        return wanted, check_stability(self._vehicle, wanted, node, INNER_FIRST if options else affected_loops(changed))
+        # With a check off, any loop may be the one to warn of.
+        checked = wanted.position.stability_check and wanted.attitude.stability_check
+        axes = affected_loops(changed) if checked and not options else INNER_FIRST
+        return wanted, check_stability(self._vehicle.with_measured_delay(self._delay), wanted, node, axes)
+
+    def objection(self) -> str:
+        """What the gate has against the gains in force, whether or not the check is on."""
+        results = margins(self._vehicle.with_measured_delay(self._delay), self.tuning)
+        return " and ".join(filter(None, gate(self.tuning, results)))
 
     def apply(self, tuning: Tuning) -> None:
         """Put a tuning from `judge` in force."""
@@ -62,6 +74,7 @@ class Tuner:
             if not self._detector.watching(self._t):
                 self._trusted = self.tuning
             self._detector.watch(self._t, len(AXES[self._node]))
+            self._untried = True
             self._law.retune(tuning.gains_of(self._node), FADE_TIME)
             gains = tuning.gains
             text = "; ".join(f"{a}: kp {gains[a].kp:.4g}, ki {gains[a].ki:.4g}, kd {gains[a].kd:.4g}" for a in changed)
@@ -71,10 +84,11 @@ class Tuner:
     def step(self, t: float, airborne: bool) -> bool:
         """Call after each control step. Returns whether the previous gains were put back."""
         self._t = t
-        if not self._detector.watching(t):
+        if not (self._untried or self._detector.watching(t)):
             return False
-        if not airborne:
-            # Gains that were changed on the floor are first tried at the next take-off.
+        if self._untried or not airborne:
+            # Gains that were changed on the floor, or before any step, are first tried at the next take-off.
+            self._untried = False
             self._detector.watch(t, len(AXES[self._node]))
             return False
         axis = self._detector.update(t, self._law.error)
@@ -84,5 +98,7 @@ class Tuner:
         self.tuning = replace(self.tuning, gains={**self.tuning.gains, **own})
         self._law.retune(self.tuning.gains_of(self._node), REVERT_TIME)
         text = f"{AXES[self._node][axis]} oscillates after a gain change. The previous gains are back in force."
+        if objection := self.objection():
+            text += f" Even so, {objection}: land."
         self.events.append(Event(t, "failsafe/oscillation", text, Level.WARN))
         return True

@@ -51,9 +51,14 @@ class Tuning:
 
     def with_published(self, node: str, values: Mapping[str, float]) -> "Tuning":
         """The tuning with one node's part replaced by what that node published."""
-        gains = {axis: AxisGains(*(values[f"gains.{axis}.{k}"] for k in ("k1", "k2", "gamma"))) for axis in AXES[node]}
-        usual = asdict(OPTIONS[node]())
-        options = OPTIONS[node](**{name: type(usual[name])(values[name]) for name in usual.keys() & values.keys()})
+        try:
+            gains = {
+                axis: AxisGains(*(values[f"gains.{axis}.{k}"] for k in ("k1", "k2", "gamma"))) for axis in AXES[node]
+            }
+            usual = asdict(OPTIONS[node]())
+            options = OPTIONS[node](**{name: type(usual[name])(values[name]) for name in usual.keys() & values.keys()})
+        except (KeyError, ValueError, OverflowError):
+            return self  # No node of ours sent this, and it must not end one that flies.
         return replace(self, gains={**self.gains, **gains}, **{_OPTION_FIELD[node]: options})
 
     def with_settings(self, settings: Mapping[str, float | bool | str]) -> "Tuning":

@@ -31,7 +31,7 @@ def simulate(
         settings: what `--set` takes, such as `{"gains.x.kd": 4, "scenario.wind.speed_m_s": 8}`.
         seed: seeds the sensors' noise.
     """
-    flight = Flight(load_setup(scenario, gains, vehicle, _words(settings), seed).with_trajectory(str(trajectory)))
+    flight = Flight(load_setup(scenario, gains, vehicle, _words(settings), seed).with_trajectory(str(trajectory or "")))
     if flight.warning:
         warnings.warn(flight.warning, stacklevel=2)
     return flight.run().as_dict()

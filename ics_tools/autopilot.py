@@ -70,6 +70,8 @@ class Autopilot:
     def add_link(self, link: LinkStatus) -> None:
         self._publish(topics.LINK, link)
         self.health.link = link
+        for tuner in self.tuners.values():
+            tuner.set_link(link)
 
     def tick(self, now: float) -> None:
         """What the flight manager does by the clock, on hardware."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from numbers import Integral
 from pathlib import Path
 
 from ics_common.document import Entry, parse_value
@@ -51,7 +52,7 @@ def load_setup(
 
     A name is a node's parameter, such as `gains.x.kd`, or a key after `vehicle.` or `scenario.`.
     """
-    if not 0 <= seed < 2**31:
+    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**31:
         raise InputError(f"seed is {seed}. Give a whole number from 0 to {2**31 - 1}.")
     groups: dict[str, dict[str, Entry]] = {"vehicle": {}, "scenario": {}, "": {}}
     for setting in settings:

@@ -11,7 +11,7 @@ from ics_common.options import AXES, POSITION
 from ics_common.vehicle import Vehicle
 from ics_controller.gains import AxisGains
 from ics_controller.linear_model import LinearModel
-from ics_controller.margins import Margins, affected_loops, margins, objection
+from ics_controller.margins import Margins, affected_loops, gate, margins
 from ics_controller.response import OMEGA, settling_time, step_response
 from ics_controller.tuning import Tuning
 from ics_tools.margin_table import HEADINGS, margin_rows
@@ -147,6 +147,5 @@ def _region(vehicle: Vehicle, tuning: Tuning, axis: str, kp: float, kd: float) -
         gains = AxisGains.from_pd(float(kp), float(kd), tuning.gains[axis].gamma)
     except RefusedError:
         return 0
-    gate = tuning.position if axis in AXES[POSITION] else tuning.attitude
     results = margins(vehicle, replace(tuning, gains={**tuning.gains, axis: gains}), affected_loops([axis]))
-    return 1 if objection(results, gate.min_phase_margin, gate.min_gain_margin) else 2
+    return 1 if any(gate(tuning, results)) else 2

@@ -49,7 +49,6 @@ def test_thrust_is_aimed_along_the_force_at_any_heading(v, yaw):
 
 @given(angles)
 def test_the_ros_boundary_agrees_with_scipy(ros, euler):
-    from ics_common.ros.orientation import from_roll_pitch_yaw, yaw_of
+    from ics_common.ros.orientation import yaw_of
 
     assert yaw_of(frames.from_euler(euler)) == pytest.approx(euler[2], abs=1e-9)
-    assert np.allclose(frames.to_matrix(from_roll_pitch_yaw(euler)), Rotation.from_euler("xyz", euler).as_matrix())

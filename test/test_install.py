@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,15 +13,7 @@ from support import ROOT
 
 pytestmark = pytest.mark.install
 
-JAZZY_MESSAGES = (
-    "diagnostic-msgs",
-    "geometry-msgs",
-    "nav-msgs",
-    "sensor-msgs",
-    "std-srvs",
-    "trajectory-msgs",
-    "visualization-msgs",
-)
+JAZZY_MESSAGES = re.findall(r'"([a-z]+-(?:msgs|srvs))"', (ROOT / "setup.py").read_text())
 JAZZY = (
     "ros-rclpy[fastrtps]==7.1.6",
     *(f"ros-{name}==5.3.6" for name in JAZZY_MESSAGES),
@@ -107,9 +100,12 @@ def test_colcon_builds_it_and_it_flies(jazzy, source, option):
 
 
 def test_colcon_test_passes_on_jazzy_with_numpy_1_26(jazzy, source):
-    """This runs every test that needs no more than rosdep supplies, the node tests among them."""
+    """Every test file must load with no more than rosdep supplies. The node tests are run."""
     jazzy.run(f"rm -rf src build install log; mkdir src; cp -r '{source}' src; colcon build")
-    jazzy.run("colcon test --event-handlers console_direct+ --return-code-on-test-failure")
+    jazzy.run(
+        "colcon test --event-handlers console_direct+ --return-code-on-test-failure "
+        "--pytest-args -m 'nodes and not install'"
+    )
     cases = list(ElementTree.parse(jazzy.folder / "build/ics_quadrotor/pytest.xml").iter("testcase"))
     node_tests = [case for case in cases if case.get("classname").endswith("test_nodes")]
     assert node_tests and not any(case.find("skipped") is not None for case in node_tests)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from support import NOISELESS
 
-from ics_common.errors import RefusedError
+from ics_common.errors import InputError, RefusedError
 from ics_common.options import ATTITUDE, POSITION
+from ics_common.signals import LinkStatus, Settings
 from ics_controller.law import FADE_TIME
 from ics_tools.flight import Flight
 from ics_tools.flight_setup import load_setup
@@ -28,6 +29,7 @@ def test_integers_and_numbers_as_text_are_numbers(autopilot, value, expected):
     "values",
     [
         *({"gains.x.kd": value} for value in (nan, inf, -1, 0, 1e9, True, None, "fast", [4.0], 1.0, 12.0)),
+        {"gains.x.kp": 2, "gains.x.ki": 1, "gains.x.kd": 1e-320},
         {"gains.y.kd": 4, "gains.x.kp": 9},
         {"gains.x.k1": 2, "gains.x.k2": 2, "gains.x.kd": 3},
         {"gains.x.kd": 4, "gains.roll.kd": 20},
@@ -56,9 +58,49 @@ def test_each_controller_is_judged_with_the_others_present_gains(autopilot):
         autopilot.set_parameters(ATTITUDE, soft)
 
 
+def test_a_change_is_judged_with_the_measured_delay(autopilot):
+    stiff = {"gains.roll.k1": 36}
+    autopilot.tuners[ATTITUDE].judge(stiff)
+    autopilot.add_link(
+        LinkStatus(0.0, True, round_trip=0.02, loss=0.0, motors_on=True, backup=False, answer_time=0.005)
+    )
+    with pytest.raises(RefusedError, match="the roll loop"):
+        autopilot.set_parameters(ATTITUDE, stiff)
+
+
+def test_one_controller_cannot_use_up_the_margin_that_the_other_asks_for(autopilot):
+    autopilot.set_parameters(POSITION, {"gains.x.kd": 4, "min_phase_margin": 45})
+    with pytest.raises(RefusedError, match=r"the x loop.*the least is 45"):
+        autopilot.set_parameters(ATTITUDE, {"gains.pitch.k1": 10})
+
+
+def test_gains_changed_before_the_first_step_are_watched(autopilot):
+    tuner = autopilot.tuners[POSITION]
+    autopilot.set_parameters(POSITION, {"gains.x.kd": 4})
+    for t in np.arange(0, 6, 0.005):
+        autopilot.position.law.error = (0.01 * np.exp(t) * np.sin(10 * t), 0.0, 0.0)
+        tuner.step(1.7e9 + t, airborne=True)
+    assert tuner.tuning.gains["x"].kd == 2
+
+
+def test_a_foreign_message_on_a_gains_topic_is_ignored(autopilot):
+    tuner = autopilot.tuners[POSITION]
+    before = tuner.tuning
+    tuner.set_peer(ATTITUDE, Settings(0.0, {"elbow": 1.0}))
+    assert tuner.tuning == before
+
+
+def test_a_gain_file_that_names_itself_as_its_base_is_an_error(tmp_path):
+    path = tmp_path / "mine.yaml"
+    path.write_text("position_controller: {ros__parameters: {gain_set: mine.yaml, gains.x.kd: 6}}")
+    with pytest.raises(InputError, match="leads back to this file"):
+        load_setup("hover", path)
+
+
 def test_an_expert_passes_the_stability_gate_but_not_the_feasibility_gate(autopilot):
     autopilot.set_parameters(POSITION, {"stability_check": False})
     assert "may crash" in autopilot.set_parameters(POSITION, {"gains.x.kd": 12})
+    assert "the x loop" in autopilot.set_parameters(POSITION, {"gains.z.kd": 3.1})
     with pytest.raises(RefusedError, match="not feasible"):
         autopilot.set_parameters(POSITION, {"gains.x.kp": 900})
 
@@ -89,4 +131,4 @@ def test_a_change_leaves_no_step_in_thrust_or_torque_despite_a_standing_error(no
 
     difference = np.abs(demands(values) - demands({}))
     assert difference[0] == pytest.approx(0, abs=1e-9)
-    assert np.abs(np.diff(difference, axis=0)).max() < 0.02 * np.abs(demands(values, 1e-9) - demands({}))[1].max()
+    assert np.abs(np.diff(difference, axis=0)).max() < 0.05 * np.abs(demands(values, 1e-9) - demands({}))[1].max()

@@ -54,6 +54,8 @@ class TunedNode(FlightNode):
     def tune(self, law: ControlLaw) -> None:
         self._tuner = Tuner(self._role, self.vehicle, self.start_tuning, law)
         self._publish_gains(self._tuner.settings)
+        if not self.lockstep:
+            self.subscribe(topics.LINK, self._tuner.set_link)
         for peer in OPTIONS.keys() - {self._role}:
             self.subscribe(topics.GAINS[peer], partial(self._tuner.set_peer, peer))
 
@@ -63,6 +65,7 @@ class TunedNode(FlightNode):
         if self._unpublished or self._gaps:
             self._use_gap()
         if self._tuner.step(t, airborne):
+            self._warning = self._tuner.objection()
             self._show_tuning()
         return self._terms_clock.due(t)
 

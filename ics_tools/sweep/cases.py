@@ -12,7 +12,9 @@ import numpy as np
 from ics_common.document import Entry, parse_number
 from ics_common.errors import InputError, RefusedError
 from ics_common.schema import convert
+from ics_common.vehicle import load_vehicle
 from ics_tools.flight_setup import FlightSetup, load_setup
+from quad_sim.scenario import load_scenario
 
 MAX_CASES = 100_000
 Value = float | str
@@ -61,7 +63,7 @@ class Variable:
         if not count:
             return cls(name, (min(low, high), max(low, high)), True)
         points = np.linspace(low, high, convert(int, Entry(count, entry.place), "the count", (2, MAX_CASES)))
-        return cls(name, tuple(map(_rounded, points)), False)
+        return cls(name, tuple(_rounded(point, 12) for point in points), False)
 
 
 @dataclass(frozen=True)
@@ -82,14 +84,19 @@ class Sweep:
 
     def check(self) -> str:
         """Refuse bad input before anything flies. Returns a fingerprint of everything that decides the rows."""
-        names = [variable.name for variable in self.variables]
+        names = [SHORT_NAMES.get(variable.name, variable.name) for variable in self.variables]
         if len(set(names)) < len(names):
             raise InputError("A name is varied twice. Keep one --vary for each.")
         if not self.samples and any(variable.continuous for variable in self.variables):
             raise InputError("A range needs --samples N to draw from it, or :count after it to make a grid.")
         if not (self.samples or self.variables) or not 0 < self.size <= MAX_CASES:
             raise InputError(f"Give --vary or --samples, for 1 to {MAX_CASES} cases.")
-        digest = hashlib.sha256(repr((self.variables, self.seed, bool(self.samples))).encode())
+        if any(variable.name == "seed" and variable.continuous for variable in self.variables):
+            raise InputError(
+                "Seeds are whole numbers, and --samples draws them anyway. Remove --vary seed, or list them."
+            )
+        files = load_scenario(self.scenario), load_vehicle(self.vehicle), self.gains, list(self.settings)
+        digest = hashlib.sha256(repr((files, self.variables, self.seed, bool(self.samples))).encode())
         for values in [
             {},
             *({v.name: value} for v in self.variables for value in v.values[:: max(len(v.values) // 20, 1)]),
@@ -110,7 +117,7 @@ class Sweep:
         drawn: dict[str, Value] = {"seed": int(generator.integers(2**31))}
         for variable in self.variables:
             if variable.continuous:
-                drawn[variable.name] = _rounded(generator.uniform(*map(float, variable.values)))
+                drawn[variable.name] = _rounded(generator.uniform(float(variable.values[0]), float(variable.values[1])))
             else:
                 drawn[variable.name] = variable.values[generator.integers(len(variable.values))]
         return drawn

@@ -4,7 +4,7 @@ import json
 import os
 import signal
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from multiprocessing import get_context
@@ -17,6 +17,7 @@ from ics_tools.flight_setup import FlightSetup
 from ics_tools.sweep.cases import Sweep
 
 Row = dict[str, Any]
+_WORKER_DIED = "A worker died. Run the same command again to resume."
 RESULTS = (
     "outcome",
     *(f"{figure}_{axis}_m" for figure in ("mae", "max_error") for axis in "xyz"),
@@ -91,7 +92,12 @@ def _executor(jobs: int, scheduler: str) -> Iterator[tuple[Executor, int]]:
     """An executor, and how many cases to keep submitted."""
     if scheduler:
         with _dask_client(scheduler) as client:
-            yield client.get_executor(pure=False), max(2 * sum(client.nthreads().values()), 16)
+            from distributed import KilledWorker
+
+            try:
+                yield client.get_executor(pure=False), max(2 * sum(client.nthreads().values()), 16)
+            except (KilledWorker, CancelledError):
+                raise RefusedError(_WORKER_DIED) from None
         return
     jobs = jobs or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
     # Ctrl-C reaches the workers too, and each would print a traceback.
@@ -99,7 +105,7 @@ def _executor(jobs: int, scheduler: str) -> Iterator[tuple[Executor, int]]:
     try:
         yield pool, jobs + 1
     except BrokenProcessPool:
-        raise RefusedError("A worker died. Run the same command again to resume.") from None
+        raise RefusedError(_WORKER_DIED) from None
     finally:
         pool.shutdown(cancel_futures=True)
 
