@@ -56,7 +56,7 @@ class Bridge:
         self._max_age = max(MAX_AGE, 2.5 * vehicle.period)
         self._battery_clock, self._status_clock = Every(BATTERY_PERIOD, vehicle.period), Every(STATUS_PERIOD, 0.0)
         self._state = FlightState()
-        self._t = self._arrival = self._command_time = -inf
+        self._t = self._arrival = self._command_time = self._answered = -inf
         self._leave_by = inf
         self._answer_times: deque[float] = deque([0.0], maxlen=round(vehicle.control.rate_hz))
         self._may_start = False
@@ -90,7 +90,7 @@ class Bridge:
             backup=self.backup,
             cut=self.cut,
             answer_time=median(self._answer_times),
-            ready=self._may_start and not self.cut,
+            ready=self._may_start and not self.cut and now - self._answered < PATIENCE,
         )
 
     def add_motors(self, motors: Motors, now: float) -> None:
@@ -98,6 +98,7 @@ class Bridge:
         age = self._t - t
         if not (-self._max_age < age < PATIENCE and len(commands) == len(self._vehicle.rotors)):
             return
+        self._answered = now
         self._answer_times.append(age + now - self._arrival)
         usable = age < self._max_age and t > self._command_time and isfinite(sum(commands)) and any(commands)
         if not usable or self.backup or self.cut or not self.link.connected(now):

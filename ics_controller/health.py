@@ -136,7 +136,7 @@ class Health:
         if link.loss > MAX_ARMING_LOSS or not link.round_trip:
             raise RefusedError(f"the link loses {link.loss:.0%} of its packets; run `ics check`")
         if not link.ready:
-            raise RefusedError("qball2_bridge has not yet heard flight_state; try again in a second")
+            raise RefusedError("qball2_bridge has not yet heard flight_state and motors; try again in a second")
         if self._tuned != set(OPTIONS):
             raise RefusedError("the gains in force are not known yet; start all the nodes")
         milliseconds = round(1e3 * self.delay)

@@ -88,7 +88,8 @@ class ParameterEstimator:
             self._reset()  # The payload may have been changed on the floor.
         self._flying = flying
         motion, dt = self._window.close()
-        if state.airborne:
+        learning = state.airborne and motion.thrust > 0.0  # No thrust in the air means that no commands are heard.
+        if learning:
             self._filtered = self._filtered.towards(motion, low_pass_share(ESTIMATOR_PREFILTER, dt))
             if self._options.rls:
                 self._identify(odometry.t, self._filtered, dt)
@@ -96,7 +97,7 @@ class ParameterEstimator:
             self._bound_mass(motion)
         mass, rx, ry, jx, jy, jz = self._rls.theta.tolist()
         self.inertia = Inertia(odometry.t, mass, (rx, ry, 0.0), (jx, jy, jz))
-        if state.airborne and self._options.disturbance_observer:
+        if learning and self._options.disturbance_observer:
             self.disturbance = self._observer.update(self._filtered, dt, self.inertia)
         else:
             self.disturbance = self.disturbance._replace(t=odometry.t) if flying else Disturbance(odometry.t)

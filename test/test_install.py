@@ -31,6 +31,7 @@ class Environment:
         inherited = ("_ROS_WHEELS_BOOTSTRAP_COMPLETE", "LD_LIBRARY_PATH", "PYTHONPATH", "PYTEST_CURRENT_TEST")
         self.variables = {name: value for name, value in os.environ.items() if name not in inherited}
         self.run(f"'{sys.executable}' -m venv venv")
+        (folder / "venv" / "COLCON_IGNORE").touch()
         self.variables["PATH"] = f"{folder}/venv/bin:{os.environ['PATH']}"
 
     def run(self, script, status=0):
@@ -85,7 +86,7 @@ def test_a_wheel_flies_without_ros_and_launches_with_the_extra(ros, source, tmp_
 
 def test_a_git_url_launches_records_and_reports(ros, source, tmp_path):
     environment = Environment(tmp_path)
-    environment.install(f"ics_quadrotor[ros] @ git+file://{source}")
+    environment.install(f"ics_quadrotor[ros] @ git+file://localhost{source}")
     assert "landed" in environment.run(f"ics {LAUNCH} record:=true out:=flight") and environment.finds_its_files()
     assert "report.html" in environment.run("ics report flight/bag")
 

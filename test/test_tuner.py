@@ -71,7 +71,7 @@ def test_a_change_is_judged_with_the_measured_delay(autopilot):
 def test_one_controller_cannot_use_up_the_margin_that_the_other_asks_for(autopilot):
     autopilot.set_parameters(POSITION, {"gains.x.kd": 4, "min_phase_margin": 45})
     with pytest.raises(RefusedError, match=r"the x loop.*the least is 45"):
-        autopilot.set_parameters(ATTITUDE, {"gains.pitch.k1": 10})
+        autopilot.set_parameters(ATTITUDE, {"gains.pitch.k1": 8})
 
 
 def test_gains_changed_before_the_first_step_are_watched(autopilot):

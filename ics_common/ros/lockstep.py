@@ -35,7 +35,8 @@ class Stepper:
     """Runs `step(*inputs)` once for each call of `request`.
 
     In lockstep a step waits until no slow input that it should use can still be under way. On hardware it
-    never waits.
+    never waits, but none is run until every slow input has been heard: discovery connects topics one by one, and
+    the vehicle must not be armed with one missing.
     """
 
     def __init__(self, node: FlightNode, step: Callable[..., None]) -> None:
@@ -57,8 +58,9 @@ class Stepper:
 
     def request(self, *inputs: Any) -> None:
         """The first input's stamp is the step's time."""
-        self._waiting.append(inputs)
-        self._run()
+        if self._node.lockstep or all(slow.newest > -inf for slow in self._slow):
+            self._waiting.append(inputs)
+            self._run()
 
     def _run(self) -> None:
         waiting = self._waiting
