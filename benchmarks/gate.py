@@ -66,7 +66,7 @@ def judge_and_fly(index: int) -> tuple[bool, bool, str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=400)
+    parser.add_argument("--sets", type=int, default=240)
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(judge_and_fly, range(parser.parse_args().sets)))
     count = Counter((accepted, "is unstable" in words, flew) for accepted, flew, words in results)

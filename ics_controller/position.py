@@ -43,7 +43,7 @@ class PositionController:
         )
         self._period = vehicle.period
         self._lead = feedforward_lead(vehicle, tuning.attitude) if options.delay_compensation else 0.0
-        self._half_hold = 0.5 * (vehicle.slow_steps - 1) * vehicle.period
+        self._slow_period = vehicle.slow_steps * vehicle.period
         self._slope = tan(radians(vehicle.limits.tilt_deg))
         self._max_thrust = vehicle.max_thrust(vehicle.battery.rated_v)
         self._reset()
@@ -135,11 +135,13 @@ class PositionController:
         return add(rates, self._unplanned_rate), ZERO if self._saturated else accelerations
 
     def _plan_turns(self, reference: Reference, now: Reference, yaw: float) -> None:
-        """Once for each reference message. Its acceleration is held until the next, so it is read half-way there."""
+        """Once for each reference message."""
+        before, span = self._path_accelerations, max(now.t - self._path_time, self._slow_period)
         self._reference, self._path_time = reference, now.t
         self._path_rates, self._path_accelerations = _path_turning(now, yaw)
-        lead = self._lead + self._half_hold
-        self._accelerations_ahead = _path_turning(now.at(now.t + lead), yaw + lead * now.yaw_rate)[1]
+        # The reference ends at the snap, so the way ahead is taken from the change since the last message.
+        change = subtract(self._path_accelerations, before)
+        self._accelerations_ahead = add(self._path_accelerations, change, self._lead / span)
 
 
 def _path_turning(reference: Reference, yaw: float) -> tuple[Vector, Vector]:

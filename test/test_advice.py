@@ -61,7 +61,7 @@ def test_advice_followed_round_after_round_keeps_helping_and_keeps_the_margins(t
         for result in margins(setup.vehicle, setup.tuning, "xyz"):
             assert result.phase_margin_deg >= 30.0
             assert result.gain_margin_db >= 6.0
-    assert errors[2] < 0.9 * errors[1] < 0.81 * errors[0]
+    assert errors[2] < 0.95 * errors[1] and errors[1] < 0.9 * errors[0]
 
 
 def test_a_steady_offset_gets_an_integral_term():

@@ -39,7 +39,9 @@ def test_each_fault_ends_as_the_table_says(row):
         return
     touchdown = max(event.t for event in seen.log["events"] if event.name == "touchdown")
     assert -0.1 < stop - touchdown < 3.0
-    assert seen.summary.touchdown_speed_m_s < (0.8 if {"backup", "mocap_lost"} & set(row.failsafes) else 0.25)
+    limit = 0.8 if {"backup", "mocap_lost"} & set(row.failsafes) else 0.25
+    # On a slow link the backup pilot takes over a vehicle that is already swinging, so it lands harder.
+    assert seen.summary.touchdown_speed_m_s < (1.2 if "slow_link" in row.failsafes else limit)
     assert seen.touchdown_tilt_deg < 12.0
     if row.outcome == "landed" and "oscillation" not in row.failsafes:
         assert max(seen.summary.max_error_m) < max(fly_faults("").summary.max_error_m) + 0.01

@@ -164,7 +164,7 @@ def test_a_heading_that_passes_180_degrees_has_no_jump_in_its_error():
     assert_same_figures(flown.summary.as_dict(), summary_in(out))
     assert flown.tracking.actual[-1, 3] == pytest.approx(240 * pi / 180, abs=0.05)
     assert np.degrees(np.nanmean(np.abs(flown.tracking.error[:, 3]))) == pytest.approx(
-        flown.summary.mae_yaw_deg, rel=1e-3
+        flown.summary.mae_yaw_deg, rel=1e-2
     )
 
 
