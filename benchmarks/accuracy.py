@@ -31,18 +31,27 @@ def command_noise(motors: list[Any], start: float) -> tuple[float, float]:
     return float(np.std(ripple)), float(np.diff(commands).std())
 
 
+def step_error(case: tuple[str, tuple[str, ...], int]) -> float:
+    """The furthest that the laden vehicle strays from a quick step, from its start to the landing's."""
+    gains, settings, seed = case
+    _, log, start = fly("payload_drop", gains, settings + QUICK_STEP, seed)
+    references = [reference for reference in log["reference"] if 6.0 <= reference.t - start < 8.2]
+    truth = np.array([(state.t, *state.position) for state in log["ground_truth"]]).T
+    flown = np.array([np.interp([r.t for r in references], truth[0], axis) for axis in truth[1:]]).T
+    return float(np.linalg.norm(flown - [r.position for r in references], axis=1).max())
+
+
 def measure(case: tuple[str, tuple[str, ...], int]) -> list[float]:
     gains, settings, seed = case
     eight, log, start = fly("figure_eight", gains, settings, seed)
     noise = command_noise(log["motors"], start)
     fast, _, _ = fly("figure_eight", gains, settings + FAST, seed)
-    step, _, _ = fly("payload_drop", gains, settings + QUICK_STEP, seed)
     _, log, start = fly("payload_drop", gains, settings, seed)
     jump = max(abs(s.position[2] - 1.0) for s in log["ground_truth"] if 17.0 < s.t - start < 28.0)
     wrong = [
         e.t - start - 18.0 for e in log["estimate/inertia"] if e.t - start < 28.0 and abs(e.mass / 1.76 - 1) > 0.02
     ]
-    lengths = [*eight.mae_m, max(eight.max_error_m), float(np.mean(fast.mae_m[:2])), step.max_error_m[0], jump]
+    lengths = [*eight.mae_m, max(eight.max_error_m), float(np.mean(fast.mae_m[:2])), step_error(case), jump]
     return [*(100 * length for length in lengths), eight.mae_yaw_deg, max(wrong), *noise]
 
 

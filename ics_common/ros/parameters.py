@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
@@ -18,6 +19,14 @@ from ics_common.schema import convert
 T = TypeVar("T", bool, int, float, str)
 
 
+def _services_may_wait() -> bool:
+    """The EventsExecutor of rclpy 7.1 dies of a service that is a coroutine. That of 9.1.2 is known to run one."""
+    try:
+        return [int(part) for part in version("rclpy").split(".")[:3]] >= [9, 1, 2]
+    except (PackageNotFoundError, ValueError):
+        return False
+
+
 class ParameterNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -26,7 +35,7 @@ class ParameterNode(Node):
         for service in self.services:
             if service.srv_name.endswith("/set_parameters"):
                 service.callback = self._set_together
-            if "/set_parameters" in service.srv_name:
+            if "/set_parameters" in service.srv_name and _services_may_wait():
                 service.callback = self._between_steps(service.callback)
                 service.callback_group = ReentrantCallbackGroup()  # So that steps run while a request waits.
                 service.callback_group.add_entity(service)
