@@ -65,8 +65,11 @@ def test_the_default_gains_hold_the_height_through_the_release():
         (
             "delay_compensation",
             "hover",
-            0,
-            ("scenario.mission.path={shape: step, size_m: [0.3,0,0.4], period_s: 1.3}", *NOISELESS),
+            2,
+            (
+                "scenario.mission.path={shape: step, size_m: [0.3,0,0.4], period_s: 1.3, wait_s: 1, hold_s: 1}",
+                *NOISELESS,
+            ),
         ),
         ("jerk_feedforward", "figure_eight", 1, ("scenario.mission.path.period_s=5", "scenario.wind.speed_m_s=0")),
     ],
