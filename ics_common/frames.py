@@ -31,18 +31,20 @@ def scale(a: Vector, k: float) -> Vector:
 
 def blend(a: Vector, b: Vector, share: float) -> Vector:
     """The point `share` of the way from a to b."""
-    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), a[2] + share * (b[2] - a[2])
+    x, y, z = a
+    return x + share * (b[0] - x), y + share * (b[1] - y), z + share * (b[2] - z)
 
 
 def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+    (ax, ay, az), (bx, by, bz) = a, b
+    return ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx
 
 
 def transform(m: Matrix, v: Vector) -> Vector:
     """The product m·v."""
     x, y, z = v
-    a, b, c = m
-    return a[0] * x + a[1] * y + a[2] * z, b[0] * x + b[1] * y + b[2] * z, c[0] * x + c[1] * y + c[2] * z
+    (a, b, c), (d, e, f), (g, h, i) = m
+    return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
 
 
 def clamp(value: float, low: float, high: float) -> float:

@@ -27,7 +27,8 @@ class Powertrain:
         self._amps_per_cube = battery.max_current_a / len(self._effects)
         self._pending: deque[Motors] = deque(maxlen=1000)
         self._readings: deque[Battery] = deque(maxlen=100)
-        self._targets = self.speeds = [0.0] * len(self._effects)
+        self._commands = (0.0,) * len(self._effects)
+        self.speeds = list(self._commands)
         self._t: float | None = None
         self._observed = False
         self.open_circuit = battery.full_v - charge_used * (battery.full_v - battery.empty_v)
@@ -60,7 +61,7 @@ class Powertrain:
             if due > now + TIME_TOLERANCE:
                 self._spin(due - now)
                 now = due
-            self._targets = [sqrt(u) if u > 0.0 else 0.0 for u in pending.popleft().commands]
+            self._commands = pending.popleft().commands
         if t > now:
             self._spin(t - now)
         self._t = t
@@ -75,8 +76,8 @@ class Powertrain:
         gain = (1.0 - decay) * supply
         speeds = []
         thrust = roll = pitch = yaw = cubes = 0.0
-        for speed, target, (f, tx, ty, tz) in zip(self.speeds, self._targets, self._effects):
-            speed = decay * speed + gain * target
+        for speed, u, (f, tx, ty, tz) in zip(self.speeds, self._commands, self._effects):
+            speed = decay * speed + (gain * sqrt(u) if u > 0.0 else 0.0)
             speeds.append(speed)
             square = speed * speed
             cubes += square * speed

@@ -5,16 +5,18 @@ import json
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ics_common.topics import GROUND_TRUTH
-from ics_tools.bags.info import describe
-from ics_tools.bags.writer import FlightRecorder, bag_folder
 from ics_tools.commands.common import add_json_argument, add_setup_arguments, add_trajectory_arguments
 from ics_tools.flight import Flight
 from ics_tools.flight_setup import FlightSetup, load_setup
 from ics_tools.output import warn
 from ics_tools.progress import progress_bar
 from ics_tools.summary import format_summary, write_summary
+
+if TYPE_CHECKING:
+    from ics_tools.bags.writer import FlightRecorder
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -50,5 +52,9 @@ def run(arguments: Namespace) -> int:
     return int(summary.outcome != "landed")
 
 
-def _recorder(setup: FlightSetup, out: Path) -> FlightRecorder:
+def _recorder(setup: FlightSetup, out: Path) -> "FlightRecorder":
+    # Imported here, so that a flight that records nothing starts sooner.
+    from ics_tools.bags.info import describe
+    from ics_tools.bags.writer import FlightRecorder, bag_folder
+
     return FlightRecorder(bag_folder(out), describe(setup, GROUND_TRUTH.name), warn)
