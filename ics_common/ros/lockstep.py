@@ -11,6 +11,9 @@ from ics_common.topics import Topic
 
 T = TypeVar("T")
 
+HEAD_START = 0.25
+"""Feedback stems from a node's own first steps, so it is waited for only after this many seconds of them."""
+
 
 class SlowInput(Generic[T]):
     """A step at time t uses the newest message stamped before t."""
@@ -44,6 +47,9 @@ class Stepper:
         self._period = node.vehicle.slow_steps * node.vehicle.period + TIME_TOLERANCE
         self._slow: list[SlowInput[Any]] = []
         self._waiting: deque[tuple[Any, ...]] = deque()
+        self._ages: dict[Topic[Any], float] = {}
+        self._heard: dict[Topic[Any], float] = {}
+        self._first = inf
 
     def slow_input(self, topic: Topic[T], initial: T) -> SlowInput[T]:
         slow = SlowInput(initial)
@@ -56,6 +62,17 @@ class Stepper:
         self._node.subscribe(topic, receive)
         return slow
 
+    def feedback(self, topic: Topic[T], callback: Callable[[T], object], max_age: float = inf) -> None:
+        """Subscribe. In lockstep, steps wait until the topic has been heard, and with a stamp this recent."""
+        self._ages[topic] = max_age + TIME_TOLERANCE
+
+        def receive(signal: Any) -> None:
+            callback(signal)
+            self._heard[topic] = signal.t
+            self._run()
+
+        self._node.subscribe(topic, receive)
+
     def request(self, *inputs: Any) -> None:
         """The first input's stamp is the step's time."""
         if self._node.lockstep or all(slow.newest > -inf for slow in self._slow):
@@ -65,6 +82,14 @@ class Stepper:
     def _run(self) -> None:
         waiting = self._waiting
         while waiting:
-            if self._node.lockstep and any(slow.newest + self._period < waiting[0][0].t for slow in self._slow):
+            if self._node.lockstep and not self._has_inputs(waiting[0][0].t):
                 return
             self._step(*waiting.popleft())
+
+    def _has_inputs(self, t: float) -> bool:
+        self._first = min(self._first, t)
+        heard = self._heard
+        return all(slow.newest + self._period >= t for slow in self._slow) and (
+            t < self._first + HEAD_START
+            or all(topic in heard and t - heard[topic] <= age for topic, age in self._ages.items())
+        )

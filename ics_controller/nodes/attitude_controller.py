@@ -23,7 +23,7 @@ class AttitudeControllerNode(TunedNode):
         self._stepper = Stepper(self, self._step)
         self._inertia = self._stepper.slow_input(topics.INERTIA, self.vehicle.unladen)
         self._disturbance = self._stepper.slow_input(topics.DISTURBANCE, Disturbance())
-        self.subscribe(topics.BATTERY, self._controller.add_battery)
+        self._stepper.feedback(topics.BATTERY, self._controller.add_battery)
         self.subscribe(topics.ODOM, self._on_odometry)
         self.subscribe(topics.ATTITUDE_SETPOINT, self._on_setpoint)
 

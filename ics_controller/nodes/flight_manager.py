@@ -12,6 +12,7 @@ from ics_common import topics
 from ics_common.errors import RefusedError
 from ics_common.messages import decode_pose
 from ics_common.mission import MAX_TIMESCALE, load_mission
+from ics_common.ros.lockstep import Stepper
 from ics_common.ros.node import FlightNode
 from ics_common.ros.orientation import yaw_of
 from ics_common.ros.run import run
@@ -42,14 +43,15 @@ class FlightManagerNode(FlightNode):
         self._publish_reference = self.publisher(topics.REFERENCE)
         self._publish_state = self.publisher(topics.FLIGHT_STATE)
         self.enable_events()
-        self.subscribe(topics.BATTERY, partial(setattr, health, "battery"))
-        self.subscribe(topics.FUSION_STATUS, partial(setattr, health, "fusion"))
+        stepper = Stepper(self, self._on_odometry)
+        stepper.feedback(topics.BATTERY, partial(setattr, health, "battery"))
+        stepper.feedback(topics.FUSION_STATUS, partial(setattr, health, "fusion"))
         self.subscribe(topics.LINK, partial(setattr, health, "link"))
-        self.subscribe(topics.INERTIA, partial(setattr, health, "inertia"))
-        self.subscribe(topics.ATTITUDE_TERMS, partial(setattr, health, "attitude_terms"))
+        stepper.feedback(topics.INERTIA, partial(setattr, health, "inertia"))
+        stepper.feedback(topics.ATTITUDE_TERMS, partial(setattr, health, "attitude_terms"))
         for node, topic in topics.GAINS.items():
             self.subscribe(topic, partial(health.set_settings, node))
-        self.subscribe(topics.ODOM, self._on_odometry)
+        self.subscribe(topics.ODOM, stepper.request)
         self.create_subscription(PoseStamped, "goal_pose", self._on_goal, 10)
         self._trajectories = TrajectoryInput(self, manager)
         commands: dict[str, Callable[[], None]] = {

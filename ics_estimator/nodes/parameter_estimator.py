@@ -26,8 +26,8 @@ class ParameterEstimatorNode(FlightNode):
         self.publisher(topics.GAINS[ESTIMATOR])(Settings(0.0, asdict(options)))
         stepper = Stepper(self, self._step)
         self._state = stepper.slow_input(topics.FLIGHT_STATE, FlightState())
-        self.subscribe(topics.MOTORS, self._estimator.add_motors)
-        self.subscribe(topics.BATTERY, self._estimator.add_battery)
+        stepper.feedback(topics.MOTORS, self._estimator.add_motors, self.vehicle.period)
+        stepper.feedback(topics.BATTERY, self._estimator.add_battery)
         self.subscribe(topics.ODOM, stepper.request)
 
     def status(self) -> tuple[Level, str, dict[str, str]]:
