@@ -12,7 +12,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
 demo: $(VENV)/.demo
 	$(BIN)/ics launch sim scenario:=figure_eight real_time_factor:=0 record:=true out:=$(OUT)
-	$(BIN)/ics report $(OUT)/bag
+	$(BIN)/ics report $(OUT)/bag --namespace /
 
 test: lint
 	$(BIN)/pytest

@@ -48,7 +48,7 @@ def read_mcap(path: Path, progress: Callable[[float], None]) -> Iterator[Message
     ended, size = False, path.stat().st_size
     with path.open("rb") as file:
         file.seek(len(MCAP_MAGIC))
-        for opcode, body, whole in _unchunked(file, faults, lambda: progress(file.tell() / size)):
+        for opcode, body, whole in _unchunked(file, faults, lambda: progress(file.tell() / max(size, file.tell(), 1))):
             ended = ended or opcode == _FOOTER
             if not whole:
                 continue
