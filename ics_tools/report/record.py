@@ -157,7 +157,7 @@ class FlightRecord:
     def during(self, flags: list[bool], t: Array) -> NDArray[np.bool_]:
         """For each time, the flag of the flight state then in force."""
         index, known = latest(np.array([state.t for state in self.states]), t)
-        return np.array(flags)[index] & known
+        return np.asarray(np.array(flags)[index] & known)
 
     def airborne(self, t: Array) -> NDArray[np.bool_]:
         return self.during([state.airborne for state in self.states], t)
