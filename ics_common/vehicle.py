@@ -10,11 +10,14 @@ from typing import Literal
 import numpy as np
 
 from ics_common.document import Entry, read_document
+from ics_common.filters import Every
 from ics_common.frames import GRAVITY, ZERO, Vector
 from ics_common.resources import find_config
 from ics_common.schema import build_file, within
 from ics_common.signals import Inertia
-from ics_common.topics import SLOW_PERIOD
+
+SLOW_PERIOD = 0.02
+"""The reference, the flight state, the estimates and the terms are published about this often, in seconds."""
 
 
 @dataclass(frozen=True)
@@ -203,9 +206,12 @@ class Vehicle:
         return 1.0 / self.control.rate_hz
 
     @property
-    def slow_steps(self) -> int:
-        """Control steps between two messages on a slow topic."""
-        return max(1, round(SLOW_PERIOD * self.control.rate_hz))
+    def slow_period(self) -> float:
+        """The time between two messages on a slow topic: a whole number of control steps."""
+        return max(1, round(SLOW_PERIOD * self.control.rate_hz)) * self.period
+
+    def slow_clock(self, stagger: int = 0) -> Every:
+        return Every(self.slow_period, self.period, stagger)
 
     @property
     def loop_delay(self) -> float:

@@ -2,7 +2,7 @@
 
 from math import hypot
 
-from ics_common.filters import Every, low_pass_share
+from ics_common.filters import low_pass_share
 from ics_common.frames import ZERO, Vector, add, blend, clamp, subtract, to_body_rates, to_euler, to_euler_rates, wrap
 from ics_common.mixer import Mixer
 from ics_common.options import ATTITUDE
@@ -29,7 +29,7 @@ class AttitudeController:
         )
         self._mixer = Mixer(vehicle)
         self._powertrain = Powertrain(vehicle)
-        self._battery_clock = Every(vehicle.slow_steps * vehicle.period, vehicle.period)
+        self._battery_clock = vehicle.slow_clock()
         self._period = vehicle.period
         self._full_thrust = len(vehicle.rotors) * vehicle.motors.max_thrust_n
         self._lead_pole = lead_pole(vehicle, options)

@@ -106,7 +106,7 @@ class LinearModel:
         bandwidth = 0.0
         if options.rls and axis in ("z", "roll", "pitch"):
             bandwidth = 1.0 / (options.mass_memory if axis == "z" else options.com_memory)
-        window = self._vehicle.slow_steps * self._period
+        window = self._vehicle.slow_period
         estimate = _low_pass(bandwidth, window) if bandwidth else None
         observed = options.force_bandwidth if axis in ("x", "y", "z") else options.torque_bandwidth
         if options.disturbance_observer and observed:

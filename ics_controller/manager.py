@@ -3,7 +3,7 @@
 from math import degrees, inf, isfinite, radians
 
 from ics_common.errors import RefusedError
-from ics_common.filters import Every, Held
+from ics_common.filters import Held
 from ics_common.frames import Vector, tilt
 from ics_common.mission import Mission
 from ics_common.signals import (
@@ -50,7 +50,7 @@ class FlightManager:
         self._vehicle, self._mission, self.path = vehicle, mission, path
         self._auto, self._auto_arm = auto, auto_arm
         self._cut_tilt = radians(vehicle.limits.cut_tilt_deg)
-        self._clock = Every(vehicle.slow_steps * vehicle.period, vehicle.period, stagger=1)
+        self._clock = vehicle.slow_clock(stagger=1)
         self._guidance = Guidance(vehicle.limits, mission)
         self._contact = ContactDetector(vehicle, 0.0)
         self._odometry: Odometry | None = None

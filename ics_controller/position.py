@@ -43,7 +43,7 @@ class PositionController:
         )
         self._period = vehicle.period
         self._lead = feedforward_lead(vehicle, tuning.attitude) if options.delay_compensation else 0.0
-        self._slow_period = vehicle.slow_steps * vehicle.period
+        self._slow_period = vehicle.slow_period
         self._slope = tan(radians(vehicle.limits.tilt_deg))
         self._max_thrust = vehicle.max_thrust(vehicle.battery.rated_v)
         self._reset()

@@ -46,6 +46,8 @@ class SensorFusion:
     def add_pose(self, pose: Pose) -> None:
         if not self._queue.offer(pose, self._imu.t if self._imu else inf):
             self.rejected += 1
+        elif self.filter and self._queue.punctual:
+            self._apply_poses(self.filter)  # Now, so that the next IMU sample does not wait for it.
 
     def add_imu(self, imu: Imu) -> Odometry | None:
         """The estimate at the sample's time; `None` for a bad sample, or while there is no pose to start from."""

@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from ics_common.filters import Every, Held, low_pass_share
+from ics_common.filters import Held, low_pass_share
 from ics_common.frames import GRAVITY
 from ics_common.options import ESTIMATOR_PREFILTER, EstimatorOptions
 from ics_common.powertrain import Powertrain
@@ -39,10 +39,10 @@ class ParameterEstimator:
     def __init__(self, vehicle: Vehicle, options: EstimatorOptions) -> None:
         self._vehicle, self._options = vehicle, options
         self._powertrain = Powertrain(vehicle)
-        self._clock = Every(vehicle.slow_steps * vehicle.period, vehicle.period, stagger=3)
+        self.clock = vehicle.slow_clock(stagger=3)
         self._window: MotionWindow | None = None
         self._flying = False
-        window = vehicle.slow_steps * vehicle.period
+        window = vehicle.slow_period
         self._lift_noise = max(vehicle.imu.accel_noise_m_s2, 0.05)
         turn_noise = max(vehicle.imu.gyro_noise_rad_s / window, 0.25)
         self._turning = max(TURNING, 6.0 * turn_noise)
@@ -80,7 +80,7 @@ class ParameterEstimator:
         if self._window is None:
             self._window = MotionWindow(self._vehicle, odometry, self._powertrain)
         self._window.add(odometry)
-        if not self._clock.due(odometry.t):
+        if not self.clock.due(odometry.t):
             return False
 
         flying = state.phase in FLYING

@@ -14,10 +14,12 @@ class PoseQueue:
     """Holds poses until the IMU has reached their time. Drops those that are malformed, frozen or out of order."""
 
     def __init__(self, rate: float) -> None:
-        self._burst = 0.2 / rate
+        self._burst, self._stall = 0.2 / rate, 1.5 / rate
         self._last: Pose | None = None
         self._accepted_time = -inf
         self.waiting: deque[Pose] = deque(maxlen=500)
+        self.punctual = False
+        """The newest pose came in its turn. One that ends a stall may be the first of a burst, and be replaced."""
 
     def offer(self, pose: Pose, now: float) -> bool:
         """Queue a pose if it is sound. `now` is the newest IMU stamp, or infinity before there is one."""
@@ -39,6 +41,7 @@ class PoseQueue:
             if self.waiting:
                 self.waiting[-1] = pose
             return False
+        self.punctual = t < self._accepted_time + self._stall
         self._accepted_time = t
         self.waiting.append(pose)
         return True

@@ -4,7 +4,6 @@ from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 from ics_common import topics
-from ics_common.filters import Every
 from ics_common.options import ATTITUDE, ESTIMATOR, POSITION
 from ics_common.signals import POWERED, Battery, Imu, LinkStatus, Motors, Odometry, Pose, Settings, Terms
 from ics_common.topics import Topic
@@ -27,7 +26,7 @@ class Autopilot:
     def __init__(self, setup: FlightSetup, publish: Publish, auto: bool = True, needs_link: bool = False) -> None:
         vehicle, tuning = setup.vehicle, setup.tuning
         self._publish = publish
-        self._terms_clock = Every(vehicle.slow_steps * vehicle.period, vehicle.period)
+        self._terms_clock = vehicle.slow_clock()
         self.fusion = SensorFusion(vehicle)
         self.estimator = ParameterEstimator(vehicle, tuning.estimator)
         self.position = PositionController(vehicle, tuning)

@@ -118,7 +118,7 @@ class Graph:
         """A list that fills with a topic's signals while the test waits."""
         from rclpy.qos import DurabilityPolicy, QoSProfile
 
-        from ics_common.ros.node import message_class
+        from ics_common.ros.wire import message_class
 
         durability = DurabilityPolicy.TRANSIENT_LOCAL if topic.latched else DurabilityPolicy.VOLATILE
         signals = []

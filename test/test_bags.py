@@ -302,7 +302,7 @@ def test_a_missing_library_is_named_before_the_flight(tmp_path):
 def test_rclpy_reads_the_bytes_that_we_write(ros):
     from rclpy.serialization import deserialize_message
 
-    from ics_common.ros.node import message_class
+    from ics_common.ros.wire import message_class
 
     _, published = fly("hover", "paper_tuned", *EVENTFUL)
     samples = [(topic, published[topic.name][-1]) for topic in topics.ALL if published.get(topic.name)]

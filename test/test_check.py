@@ -8,9 +8,9 @@ from math import radians
 import pytest
 from support import ics, wait_until
 
+from ics_common import topics
 from ics_common.frames import GRAVITY, IDENTITY, ZERO, add, from_euler, rotate, scale, turn, unrotate
 from ics_common.markers import Markers
-from ics_common.messages import encode_pose
 from ics_common.packets import MotorMap
 from ics_common.signals import Imu, Pose
 from ics_common.stream import Server, free_loopback_uri, parse_address
@@ -92,13 +92,13 @@ def check(monkeypatch):
 
 @pytest.fixture
 def driver(graph):
-    from ics_common.ros.node import message_class, new_message
+    from ics_common.ros.wire import message_class, new_message
     from ics_common.topics import MOCAP
 
     publisher = graph.client.node.create_publisher(message_class(MOCAP.type), "/driver/pose", 10)
 
     def publish(pose):
-        publisher.publish(encode_pose(pose, new_message))
+        publisher.publish(topics.MOCAP.encode(pose, new_message))
 
     publish(Pose(0.0, ZERO, IDENTITY))
     return publish

@@ -64,15 +64,18 @@ def test_a_launch_refuses_faults_that_it_would_not_act_out(ros, tmp_path):
 
 
 def test_shared_memory_is_left_out_without_widening_discovery_or_overriding_a_users_set_up(ros):
-    from ics_tools.ros.transport import udp_only
+    from ics_tools.ros.transport import launch_variables
+
+    def changes(**environment):
+        return launch_variables(make_plan("flight", REAL), {"OPENBLAS_NUM_THREADS": "2"} | environment)
 
     confined = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
-    if not udp_only(confined):
+    if not changes(**confined):
         pytest.skip("the middleware is not Fast DDS")
-    profile = Path(udp_only(confined)["FASTDDS_DEFAULT_PROFILES_FILE"]).read_text()
+    profile = Path(changes(**confined)["FASTDDS_DEFAULT_PROFILES_FILE"]).read_text()
     assert set(re.findall("<address>(.*?)</address>", profile)) == {"127.0.0.1"}
-    assert udp_only({}) == {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
-    assert udp_only(confined | {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}) == {}
+    assert changes() == {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+    assert changes(**confined, FASTRTPS_DEFAULT_PROFILES_FILE="mine.xml") == {}
 
 
 class Launch:
@@ -111,8 +114,7 @@ def test_an_automatic_flight_over_tcp_lands_through_an_occlusion(launch):
 
 
 def test_a_flight_by_hand_follows_the_services_and_a_goal_and_ctrl_c_lands_it(launch, graph):
-    from ics_common.messages import encode_pose
-    from ics_common.ros.node import message_class, new_message
+    from ics_common.ros.wire import message_class, new_message
     from ics_common.signals import Pose
 
     flight = launch("namespace:=one")
@@ -128,7 +130,7 @@ def test_a_flight_by_hand_follows_the_services_and_a_goal_and_ctrl_c_lands_it(la
     graph.wait_until(lambda: graph.client.trigger("/one/arm")[0], "arming")
     assert graph.client.trigger("/one/takeoff") == (True, "takeoff")
     graph.wait_until(lambda: states[-1].phase is Phase.HOVER and goals.get_subscription_count(), "the hover")
-    goals.publish(encode_pose(Pose(0.0, (0.2, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)), new_message))
+    goals.publish(topics.MOCAP.encode(Pose(0.0, (0.2, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)), new_message))
     graph.wait_until(lambda: references[-1].position[0] > 0.199, "the goal")
     assert references[-1].position[2] == pytest.approx(0.6, abs=0.005)
     flight.process.interrupt()

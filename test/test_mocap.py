@@ -13,7 +13,6 @@ from ics_bridge.optitrack import OptiTrack, parse_natnet
 from ics_common import topics
 from ics_common.errors import InputError
 from ics_common.frames import IDENTITY, ZERO, heading, rotate
-from ics_common.messages import encode_pose
 from ics_common.signals import Pose
 from ics_common.vehicle import MocapSpec
 
@@ -124,7 +123,7 @@ def test_the_node_turns_motives_frames_into_z_up_poses(natnet, motive, start, gr
 def test_the_node_hears_either_kind_of_driver_and_drops_its_zero_poses(start, graph, reliability):
     from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-    from ics_common.ros.node import message_class, new_message
+    from ics_common.ros.wire import message_class, new_message
 
     qos = QoSProfile(depth=10, reliability=ReliabilityPolicy[reliability])
     driver = graph.client.node.create_publisher(message_class(topics.MOCAP.type), "/driver/pose", qos)
@@ -133,7 +132,7 @@ def test_the_node_hears_either_kind_of_driver_and_drops_its_zero_poses(start, gr
 
     def publish():
         for position in (ZERO, (1.0, 2.0, 3.0)):
-            driver.publish(encode_pose(Pose(0.0, position, IDENTITY), new_message))
+            driver.publish(topics.MOCAP.encode(Pose(0.0, position, IDENTITY), new_message))
         return len(poses) > 10
 
     graph.wait_until(publish, "poses")

@@ -61,6 +61,13 @@ def test_a_negated_quaternion_is_the_same_attitude():
     assert np.array(list(negated.values())) == pytest.approx(np.array(list(glide(lambda pose: [pose])[0].values())))
 
 
+def test_a_punctual_pose_is_fused_before_the_next_imu_sample_comes():
+    _, fusion = glide(lambda pose: [pose])
+    before = fusion.filter.state
+    fusion.add_pose(Pose(3.99, (3.99, 0.0005, 1.0), IDENTITY))
+    assert fusion.filter.state.t == before.t and fusion.filter.state.position[1] > before.position[1]
+
+
 def test_of_a_burst_with_one_stamp_only_the_newest_pose_counts():
     held = []
 

@@ -8,7 +8,6 @@ from ics_bridge.mocap import MocapInput
 from ics_bridge.optitrack import OptiTrack, parse_natnet
 from ics_common import topics
 from ics_common.errors import InputError
-from ics_common.messages import decode_pose
 from ics_common.ros.node import FlightNode
 from ics_common.ros.run import run
 from ics_common.signals import Level, Pose
@@ -34,7 +33,7 @@ class MocapNode(FlightNode):
             return
         try:
             source = self.create_subscription(
-                PoseStamped, self._topic, lambda message: self._relay(decode_pose(message)), ANY_DRIVER
+                PoseStamped, self._topic, lambda message: self._relay(topics.MOCAP.decode(message)), ANY_DRIVER
             )
         except InvalidTopicNameException:
             raise InputError(f"mocap_topic '{self._topic}' is not a ROS name. Use letters, digits, _ and /.") from None

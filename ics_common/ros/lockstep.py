@@ -44,7 +44,7 @@ class Stepper:
 
     def __init__(self, node: FlightNode, step: Callable[..., None]) -> None:
         self._node, self._step = node, step
-        self._period = node.vehicle.slow_steps * node.vehicle.period + TIME_TOLERANCE
+        self._period = node.vehicle.slow_period + TIME_TOLERANCE
         self._slow: list[SlowInput[Any]] = []
         self._waiting: deque[tuple[Any, ...]] = deque()
         self._ages: dict[Topic[Any], float] = {}

@@ -1,11 +1,9 @@
 """What every node of this package has: typed topics, diagnostics and an orderly end."""
 
-import importlib
 import threading
 import time
 import traceback
 from collections.abc import Callable
-from functools import cache
 from typing import Any, TypeVar
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -13,6 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from ics_common import topics
 from ics_common.messages import encode_status
 from ics_common.ros.parameters import ParameterNode
+from ics_common.ros.wire import message_class, new_message, reader, writer
 from ics_common.signals import Event, Level, LinkStatus
 from ics_common.topics import Topic
 from ics_common.vehicle import load_vehicle
@@ -21,18 +20,10 @@ T = TypeVar("T")
 
 HISTORY = 200
 """Messages that a publisher keeps for a subscriber that joins late or has fallen behind."""
+RIGHT_OF_WAY = 0.4
+"""The share of a control period for which slow work waits."""
 AFTERMATH = 1.2
 """This many seconds after the last word that the motors turn, they have stopped and the vehicle is down."""
-
-
-@cache
-def message_class(type_name: str) -> Any:
-    package, kind, name = type_name.split("/")
-    return getattr(importlib.import_module(f"{package}.{kind}"), name)
-
-
-def new_message(type_name: str) -> Any:
-    return message_class(type_name)()
 
 
 class FlightNode(ParameterNode):
@@ -44,11 +35,15 @@ class FlightNode(ParameterNode):
         self.lockstep = self.setting(
             "lockstep", False, "Wait for every input of a step, as the simulator needs. Off on hardware."
         )
-        self.clock_rate = 1.0
-        if not self.lockstep:
-            self.clock_rate = self.setting(
-                "real_time_factor", 1.0, "Below 1, slows this node's clock to match a slowed emulator.", (0.01, 1)
-            )
+        factor = self.setting(
+            "real_time_factor",
+            1.0,
+            "Simulated seconds a second. In lockstep 0 is as fast as it goes; otherwise it slows this node's clock.",
+            (0, 1000) if self.lockstep else (0.01, 1),
+        )
+        self.clock_rate = 1.0 if self.lockstep else factor
+        self.wall_period = self.vehicle.period / factor if factor else 0.0
+        """The real seconds between two control steps; 0 where they follow each other at once."""
         self._epoch = time.time() - time.monotonic()
         self.exit_status: int | None = None
         """Set this to end the process."""
@@ -64,6 +59,14 @@ class FlightNode(ParameterNode):
     def now(self) -> float:
         """The time on the clock that stamps the sensors on hardware. Setting the system's clock does not move it."""
         return (self._epoch + time.monotonic()) * self.clock_rate
+
+    def give_way(self) -> None:
+        """Pause before routine work that no one needs until the next step.
+
+        Every node gets a state at the same moment. With few cores, the slow ones would hold up the motor command.
+        """
+        if self.wall_period:
+            time.sleep(RIGHT_OF_WAY * min(self.wall_period, self.vehicle.period))
 
     def repeat(self, work: Callable[[], None]) -> None:
         """Call `work`, which must block only briefly, again and again in a thread. An exception ends the node."""
@@ -94,8 +97,8 @@ class FlightNode(ParameterNode):
 
     def publisher(self, topic: Topic[T]) -> Callable[[T], None]:
         publish = self.create_publisher(message_class(topic.type), topic.name, self.qos(topic)).publish
-        encode = topic.encode
-        return lambda signal: publish(encode(signal, new_message))
+        write = writer(topic)
+        return lambda signal: publish(write(signal))
 
     def subscribe(self, topic: Topic[T], callback: Callable[[T], object], depth: int | None = None) -> None:
         """Give `depth` where no message may be missed, as for a log."""
@@ -105,17 +108,17 @@ class FlightNode(ParameterNode):
             # and a node that was held up must answer the newest state, not catch up.
             newest_only = topic in (topics.ODOM, topics.ATTITUDE_SETPOINT)
             qos = QoSProfile(depth=1 if newest_only else HISTORY, reliability=ReliabilityPolicy.BEST_EFFORT)
-        decode = topic.decode
+        read = reader(topic)
 
-        def receive(message: Any) -> None:
+        def receive(data: bytes) -> None:
             try:
-                signal = decode(message)
-            except (LookupError, ValueError):
+                signal = read(data)
+            except (LookupError, OverflowError, ValueError):
                 self.get_logger().warning(f"Ignoring a malformed message on {topic.name}.", throttle_duration_sec=5.0)
                 return
             callback(signal)
 
-        self.create_subscription(message_class(topic.type), topic.name, receive, qos)
+        self.create_subscription(message_class(topic.type), topic.name, receive, qos, raw=True)
 
     def enable_events(self) -> None:
         """Call once, at start-up, in a node that will `announce`."""

@@ -10,7 +10,6 @@ from std_srvs.srv import Trigger
 
 from ics_common import topics
 from ics_common.errors import RefusedError
-from ics_common.messages import decode_pose
 from ics_common.mission import MAX_TIMESCALE, load_mission
 from ics_common.ros.lockstep import Stepper
 from ics_common.ros.node import FlightNode
@@ -97,7 +96,7 @@ class FlightManagerNode(FlightNode):
         return response
 
     def _on_goal(self, message: Any) -> None:
-        goal = decode_pose(message)
+        goal = topics.MOCAP.decode(message)
         try:
             if not isfinite(sum(goal.attitude)):
                 raise RefusedError("Its orientation is not finite.")
@@ -111,6 +110,8 @@ class FlightManagerNode(FlightNode):
         manager = self._manager
         if manager.step(odometry):
             self._trajectories.step()
+            if not manager.events:
+                self.give_way()
             self.announce(manager.events)
             self._publish_reference(manager.reference)
             self._publish_state(manager.state)

@@ -8,7 +8,6 @@ from rclpy.task import Future
 
 from ics_common import topics
 from ics_common.errors import RefusedError
-from ics_common.filters import Every
 from ics_common.gain_file import GAIN_SET_HELP, is_wiring
 from ics_common.options import AXES, OPTIONS
 from ics_common.ros.node import FlightNode
@@ -43,7 +42,7 @@ class TunedNode(FlightNode):
             for gain, value in self.start_tuning.gains[axis].as_dict().items():
                 self.declare(f"gains.{axis}.{gain}", value, _DESCRIPTIONS[gain], (0.0, LIMITS[gain]), read_only=False)
         self.declare_options(self.start_tuning.options_of(name))
-        self._terms_clock = Every(self.vehicle.slow_steps * self.vehicle.period, self.vehicle.period)
+        self._terms_clock = self.vehicle.slow_clock()
         self._publish_gains = self.publisher(topics.GAINS[name])
         self._unpublished: list[Settings] = []
         self._step_time = 0.0

@@ -34,6 +34,8 @@ class ParameterEstimatorNode(FlightNode):
         return Level.OK, "running", {"mass_kg": f"{self._estimator.inertia.mass:.4g}"}
 
     def _step(self, odometry: Odometry) -> None:
+        if self._estimator.clock.is_due(odometry.t):
+            self.give_way()
         if self._estimator.step(odometry, self._state.before(odometry.t)):
             self._publish_inertia(self._estimator.inertia)
             self._publish_disturbance(self._estimator.disturbance)

@@ -22,6 +22,7 @@ def run(arguments: Namespace) -> int:
     require_ros()
     from ics_tools.launching.plan import make_plan
     from ics_tools.launching.supervisor import supervise
+    from ics_tools.ros.transport import launch_variables
 
     values: dict[str, str] = {}
     for assignment in arguments.assignments:
@@ -32,8 +33,4 @@ def run(arguments: Namespace) -> int:
             raise InputError(f"{name} is given twice. Keep one.")
         values[name] = value
     plan = make_plan(arguments.kind, values)
-    if arguments.kind == "flight":
-        from ics_tools.ros.transport import udp_only
-
-        os.environ.update(udp_only({**plan.environment, **os.environ}))
-    return supervise(plan)
+    return supervise(plan, launch_variables(plan, os.environ))

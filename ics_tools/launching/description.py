@@ -57,6 +57,7 @@ class Plan:
     programs: list[Program]
     patience: float
     """Seconds that the nodes get to end after Ctrl-C, before they are killed."""
+    lockstep: bool
     environment: dict[str, str] = field(default_factory=dict)
     """Variables to set where the user has not."""
 

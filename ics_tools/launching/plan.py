@@ -51,12 +51,10 @@ def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
     factor = get("real_time_factor", float, (0.01, 1) if in_flight else (0, 1000))
     if factor != 1.0 and not simulated:
         raise given.error("real_time_factor", "a real vehicle keeps real time. Remove it, or add emulate:=true.")
-    shared = {"vehicle": get("vehicle"), "lockstep": not in_flight}
-    if in_flight:
-        shared["real_time_factor"] = factor
+    shared = {"vehicle": get("vehicle"), "lockstep": not in_flight, "real_time_factor": factor}
     link, poses = _connections(given) if in_flight else ({}, {})
     observers = plan_observers(given, setup, namespace, shared, truth=simulated)
-    world = {"scenario": scenario, "seed": seed, "real_time_factor": factor, "wait_for": ",".join(observers.listeners)}
+    world = {"scenario": scenario, "seed": seed, "wait_for": ",".join(observers.listeners)}
     nodes = []
     if simulated:
         nodes.append(NodePlan("quad_sim", "qball2_emulator" if in_flight else "quad_sim", shared | world | link))
@@ -79,7 +77,7 @@ def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
     environment = {"OPENBLAS_NUM_THREADS": "1"}
     if in_flight and simulated:
         environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    return Plan(namespace, nodes, observers.programs, patience, environment)
+    return Plan(namespace, nodes, observers.programs, patience, not in_flight, environment)
 
 
 def _connections(given: Values) -> tuple[dict[str, str], dict[str, str]]:

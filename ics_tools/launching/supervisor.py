@@ -29,12 +29,12 @@ def node_command(node: NodePlan, namespace: str) -> list[str]:
     return command
 
 
-def supervise(plan: Plan) -> int:
-    """Run until Ctrl-C or until any process ends. Returns the launch's exit status."""
+def supervise(plan: Plan, variables: dict[str, str]) -> int:
+    """Run, with these environment variables, until Ctrl-C or until any process ends. Returns the exit status."""
     interrupts: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: interrupts.append(received))
-    environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}", **plan.environment, **os.environ}
+    environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}", **os.environ, **variables}
     processes: dict[str, subprocess.Popen[bytes]] = {}
     programs: dict[str, subprocess.Popen[bytes]] = {}
     status, words = 0, ""

@@ -11,8 +11,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ics_common import topics
 from ics_common.errors import InputError
-from ics_common.ros.node import FlightNode, message_class
+from ics_common.ros.node import FlightNode
 from ics_common.ros.run import run
+from ics_common.ros.wire import message_class
 from ics_common.signals import Level
 from ics_tools.bags.writer import BagWriter, qos_profile
 from ics_tools.launching.recording import BACKLOG, INBOX

@@ -12,8 +12,9 @@ from ics_common.errors import InputError, RefusedError
 from ics_common.filters import Every
 from ics_common.frames import Vector, add
 from ics_common.messages import BODY_FRAME, FlightInfo
-from ics_common.ros.node import FlightNode, new_message
+from ics_common.ros.node import FlightNode
 from ics_common.ros.run import run
+from ics_common.ros.wire import new_message
 from ics_common.signals import FlightState, Odometry, Phase, Reference
 from ics_controller.trajectories.base import FlightPath
 from ics_controller.trajectories.load import load_path

@@ -11,7 +11,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from ics_tools.launching.arguments import ARGUMENTS
 from ics_tools.launching.description import verdict
 from ics_tools.launching.plan import make_plan
-from ics_tools.ros.transport import udp_only
+from ics_tools.ros.transport import launch_variables
 from launch import LaunchDescription
 
 
@@ -27,9 +27,7 @@ def _actions(context: Any, kind: str) -> list[Any]:
     plan = make_plan(
         kind, {argument.name: context.launch_configurations[argument.name] for argument in ARGUMENTS[kind]}
     )
-    environment = {name: value for name, value in plan.environment.items() if name not in os.environ}
-    if kind == "flight":
-        environment |= udp_only({**os.environ, **environment})
+    environment = launch_variables(plan, os.environ)
     common = {"output": "screen", "additional_env": environment, "sigterm_timeout": str(plan.patience)}
     programs = [ExecuteProcess(cmd=program.command, name=program.name, **common) for program in plan.programs]
     return programs + [

@@ -7,8 +7,8 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import qos_profile_sensor_data
 
+from ics_common import topics
 from ics_common.errors import InputError
-from ics_common.messages import decode_pose
 from ics_common.signals import Pose
 from ics_tools.ros.client import connect
 
@@ -20,7 +20,7 @@ def listen_to_poses(topic: str) -> Iterator[Callable[[], list[Pose]]]:
     with connect(0.0) as client:
         try:
             client.node.create_subscription(
-                PoseStamped, topic, lambda message: poses.append(decode_pose(message)), qos_profile_sensor_data
+                PoseStamped, topic, lambda message: poses.append(topics.MOCAP.decode(message)), qos_profile_sensor_data
             )
         except InvalidTopicNameException:
             raise InputError(f"'{topic}' is not a ROS topic. Use letters, digits, _ and /.") from None

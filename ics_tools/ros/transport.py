@@ -1,8 +1,4 @@
-"""Keep a flight's nodes off Fast DDS's shared memory.
-
-A process that is killed can leave that memory locked, and its peers then block for seconds in `publish`. The
-vehicle's watchdog allows a tenth of one.
-"""
+"""How each launch sets up Fast DDS. A user's own set-up is left alone, and discovery is never widened."""
 
 from collections.abc import Mapping
 from importlib.metadata import PackageNotFoundError, version
@@ -11,28 +7,48 @@ from rclpy.utilities import get_rmw_implementation_identifier
 
 from ics_common.errors import InputError
 from ics_common.resources import share_directory
+from ics_tools.launching.description import Plan
 
 _RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
 _PROFILE, _OLD_PROFILE = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
 _USERS_OWN = (_PROFILE, _OLD_PROFILE, "FASTDDS_BUILTIN_TRANSPORTS", "ROS_DISCOVERY_SERVER", "ROS_STATIC_PEERS")
 
 
-def udp_only(environment: Mapping[str, str]) -> dict[str, str]:
-    """The variables to change. They never widen discovery, and leave a user's own DDS set-up alone."""
+def launch_variables(plan: Plan, environment: Mapping[str, str]) -> dict[str, str]:
+    """What a plan's processes get on top of the user's environment."""
+    variables = {name: value for name, value in plan.environment.items() if name not in environment}
     if "fastrtps" not in get_rmw_implementation_identifier() or any(map(environment.get, _USERS_OWN)):
-        return {}
-    if environment.get(_RANGE) != "LOCALHOST":
+        return variables
+    if plan.lockstep:
+        return variables | _few_acknowledgements()
+    return variables | _udp_only({**variables, **environment}.get(_RANGE) == "LOCALHOST")
+
+
+def _few_acknowledgements() -> dict[str, str]:
+    """A latched publisher whose history is full asks for a receipt with every message, which doubles the traffic."""
+    return _profile("lockstep_3.xml" if _kilted_or_later() else "lockstep_2.xml")
+
+
+def _udp_only(localhost: bool) -> dict[str, str]:
+    """A killed process can leave shared memory locked, and its peers then block for seconds in `publish`.
+
+    The vehicle's watchdog allows a tenth of one.
+    """
+    if not localhost:
         return {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
     # LOCALHOST always brings shared memory with it, so a profile does its work.
-    profile = share_directory() / "config" / "dds" / "loopback.xml"
-    if not profile.is_file():  # Without it, SYSTEM_DEFAULT would open the flight to the network.
+    return {_RANGE: "SYSTEM_DEFAULT"} | _profile("loopback.xml")
+
+
+def _profile(name: str) -> dict[str, str]:
+    profile = share_directory() / "config" / "dds" / name
+    if not profile.is_file():  # Fast DDS would go on without it, and SYSTEM_DEFAULT would open a flight to the network.
         raise InputError(f"{profile} is missing. Install ics_quadrotor again.")
-    names = [_PROFILE] if _kilted_or_later() else [_PROFILE, _OLD_PROFILE]
-    return {_RANGE: "SYSTEM_DEFAULT"} | dict.fromkeys(names, str(profile))
+    # Jazzy reads only the old variable, and Kilted warns of it.
+    return dict.fromkeys([_PROFILE] if _kilted_or_later() else [_PROFILE, _OLD_PROFILE], str(profile))
 
 
 def _kilted_or_later() -> bool:
-    """Jazzy reads only the old variable, and Kilted warns of it."""
     for name in ("rclpy", "ros-rclpy"):
         try:
             return int(version(name).partition(".")[0]) >= 9

@@ -8,10 +8,9 @@ from rclpy.qos import qos_profile_sensor_data
 
 from ics_common import topics
 from ics_common.errors import InputError
-from ics_common.messages import encode_pose
 from ics_common.packets import WATCHDOG
-from ics_common.ros.node import new_message
 from ics_common.ros.run import run
+from ics_common.ros.wire import new_message
 from ics_common.signals import FlightState, Level
 from ics_common.stream import Server, is_loopback, parse_address
 from quad_sim.emulator import POSE_TOPIC, Emulator
@@ -75,7 +74,7 @@ class EmulatorNode(WorldNode):
             self.get_logger().warning(text, throttle_duration_sec=10.0)
         packets, poses = self._emulator.step(self._stepped)
         for pose in poses:
-            self._poses.publish(encode_pose(pose._replace(t=pose.t + self._stamp_shift), new_message))
+            self._poses.publish(topics.MOCAP.encode(pose._replace(t=pose.t + self._stamp_shift), new_message))
         for packet in packets:
             self._stream.send(packet)
         self.publish_truth(self._stamp_shift)

@@ -22,10 +22,6 @@ class SimulatorNode(WorldNode):
         super().__init__("quad_sim")
         if not self.lockstep:
             raise InputError("quad_sim and the other nodes need lockstep:=true. `ics launch sim` sets it.")
-        factor = self.setting(
-            "real_time_factor", 1.0, "Simulated seconds a second; 0 is as fast as it goes.", (0, 1000)
-        )
-        self._wall_period = self.vehicle.period / factor if factor else 0.0
         self._due = self._sent = 0.0
         self._steps = self._late_steps = self._steps_reported = 0
         self._clock_clock = Every(CLOCK_PERIOD, self.vehicle.period)
@@ -37,7 +33,8 @@ class SimulatorNode(WorldNode):
         self.subscribe(topics.MOTORS, self._on_motors)
 
     def start(self) -> None:
-        self._send()
+        self._send_news()
+        self._send_imu()
 
     def status(self) -> tuple[Level, str, dict[str, str]]:
         values = {"steps": str(self._steps), "late_steps": str(self._late_steps)}
@@ -48,16 +45,18 @@ class SimulatorNode(WorldNode):
         simulator = self.simulator
         if abs(motors.t - simulator.t) > TIME_TOLERANCE or len(motors.commands) != len(self.vehicle.rotors):
             return
-        self._late_steps += self._steps > 0 and time.monotonic() - self._sent > self._wall_period > 0.0
+        self._late_steps += self._steps > 0 and time.monotonic() - self._sent > self.wall_period > 0.0
         self._steps += 1
         simulator.step(motors.commands)
-        if self._wall_period:
+        self._send_news()
+        if self.wall_period:
             now = time.monotonic()
-            self._due = max(self._due + self._wall_period, now - CATCH_UP)
+            self._due = max(self._due + self.wall_period, now - CATCH_UP)
             time.sleep(max(self._due - now, 0.0))
-        self._send()
+        self._send_imu()
 
-    def _send(self) -> None:
+    def _send_news(self) -> None:
+        """All that happened in the period. It goes out while the nodes are idle, ahead of the sample that ends it."""
         poses, battery, imu = self.simulator.readings
         self.publish_truth()
         if self._clock_clock.due(imu.t):
@@ -68,8 +67,10 @@ class SimulatorNode(WorldNode):
             self._publish_pose(pose)
         if battery:
             self._publish_battery(battery)
+
+    def _send_imu(self) -> None:
         self._sent = time.monotonic()
-        self._publish_imu(imu)
+        self._publish_imu(self.simulator.readings.imu)
 
 
 def main() -> None:
