@@ -5,7 +5,8 @@ import os
 import subprocess
 import sys
 import time
-from statistics import median
+from collections.abc import Iterator
+from statistics import mean, median
 
 import numpy as np
 from rotorpy.controllers.quadrotor_control import SE3Control
@@ -16,6 +17,8 @@ from ics_tools.flight import Flight
 from ics_tools.flight_setup import load_setup
 
 ROUNDS = 3
+SLICES = 4
+"""A shared machine's speed drifts, so RotorPy's flight is cut into this many parts, and ours runs after each."""
 # The process reports its own peak. Its parent would be told of memory shared before the exec as well.
 WITH_PEAK = "import sys; from ics_tools.cli import main; main(sys.argv[1:]); print(open('/proc/self/status').read())"
 SIM = ("sim", "figure_eight", "--json")
@@ -29,19 +32,26 @@ def time_ours() -> float:
     return time.perf_counter() - start
 
 
-def time_rotorpy() -> float:
-    """The stepping alone."""
+def time_rotorpy() -> Iterator[float]:
+    """The stepping alone, slice by slice."""
     references, winds = figure_eight()
     flats = [flat_output(reference) for reference in references]
     plant, state, _ = laden_plant()
     control = SE3Control(qball_parameters(*PAYLOAD)[0])
     control.kp_att, control.kd_att = 150.0, 25.0
-    start = time.perf_counter()
-    for reference, flat, wind in zip(references, flats, winds):
-        state["wind"] = wind
-        state = plant.step(state, control.update(reference.t, state, flat), DT)
+    for steps in np.array_split(range(len(references)), SLICES):
+        start = time.perf_counter()
+        for step in steps.tolist():
+            state["wind"] = winds[step]
+            state = plant.step(state, control.update(references[step].t, state, flats[step]), DT)
+        yield time.perf_counter() - start
     assert np.linalg.norm(state["x"]) < 0.5, "the peer must have flown"
-    return time.perf_counter() - start
+
+
+def one_round() -> tuple[float, float, float]:
+    """The ratio, our mean time and RotorPy's."""
+    theirs, ours = zip(*[(part, time_ours()) for part in time_rotorpy()])
+    return sum(theirs) / mean(ours), mean(ours), sum(theirs)
 
 
 def peak_megabytes() -> float:
@@ -64,8 +74,8 @@ if __name__ == "__main__":
     # An installed package is compiled ahead, as RotorPy is here. The run for memory leaves ours compiled too.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     peak = peak_megabytes()
-    ours, theirs = (median(times) for times in zip(*[(time_ours(), time_rotorpy()) for _ in range(ROUNDS)]))
-    print(f"ics sim {ours:.2f} s, RotorPy {theirs:.1f} s: {theirs / ours:.1f} times faster (median of {ROUNDS})")
+    for ratio, ours, theirs in (one_round() for _ in range(ROUNDS)):
+        print(f"ics sim {ours:.2f} s, RotorPy {theirs:.1f} s: {ratio:.1f} times faster", flush=True)
     print(f"peak memory of ics sim: {peak:.0f} MB")
     check = time_gain_check()
     print(f"the costliest gain check: {1e3 * check:.2f} ms, {check / DT:.2f} of a control period")

@@ -7,7 +7,8 @@ from ics_common.signals import TIME_TOLERANCE
 
 def low_pass_share(cutoff: float, dt: float) -> float:
     """The α of `y += α·(x − y)` whose pole, by the bilinear transform, lies exactly at `cutoff` rad/s."""
-    return min(1.0, cutoff * dt / (1.0 + 0.5 * cutoff * dt))
+    angle = cutoff * dt
+    return angle / (1.0 + 0.5 * angle) if angle < 2.0 else 1.0
 
 
 class Every:

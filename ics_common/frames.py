@@ -18,11 +18,13 @@ IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
 
 def add(a: Vector, b: Vector, k: float = 1.0) -> Vector:
     """a + k·b."""
-    return a[0] + k * b[0], a[1] + k * b[1], a[2] + k * b[2]
+    (ax, ay, az), (bx, by, bz) = a, b
+    return ax + k * bx, ay + k * by, az + k * bz
 
 
 def subtract(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+    (ax, ay, az), (bx, by, bz) = a, b
+    return ax - bx, ay - by, az - bz
 
 
 def scale(a: Vector, k: float) -> Vector:
@@ -31,8 +33,8 @@ def scale(a: Vector, k: float) -> Vector:
 
 def blend(a: Vector, b: Vector, share: float) -> Vector:
     """The point `share` of the way from a to b."""
-    x, y, z = a
-    return x + share * (b[0] - x), y + share * (b[1] - y), z + share * (b[2] - z)
+    (ax, ay, az), (bx, by, bz) = a, b
+    return ax + share * (bx - ax), ay + share * (by - ay), az + share * (bz - az)
 
 
 def cross(a: Vector, b: Vector) -> Vector:
@@ -87,7 +89,8 @@ def rotate(q: Quaternion, v: Vector) -> Vector:
 
 def unrotate(q: Quaternion, v: Vector) -> Vector:
     """A world vector in the body frame."""
-    return rotate((q[0], q[1], q[2], -q[3]), v)
+    x, y, z, w = q
+    return rotate((x, y, z, -w), v)
 
 
 def turn(q: Quaternion, rate: Vector, dt: float = 1.0) -> Quaternion:

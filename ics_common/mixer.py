@@ -25,12 +25,18 @@ class Mixer:
         """Commands in idle..1 for this thrust and body torque, at this battery voltage."""
         k = (self._rated / voltage) ** 2
         f, tx, ty, tz = k * thrust, k * torque[0], k * torque[1], k * torque[2]
-        commands = [a * f + b * tx + c * ty + d * tz for a, b, c, d in self._rows]
-        self.saturated = min(commands) < self._idle or max(commands) > 1.0
+        commands, self.saturated = [], False
+        for a, b, c, d in self._rows:
+            commands.append(u := a * f + b * tx + c * ty + d * tz)
+            if u < self._idle or u > 1.0:
+                self.saturated = True
         if not self.saturated:
             self.shortfall = (0.0, 0.0, 0.0)
             return tuple(commands)
+        return self._ration(f, tx, ty, tz, torque)
 
+    def _ration(self, f: float, tx: float, ty: float, tz: float, torque: Vector) -> tuple[float, ...]:
+        """The commands for a demand, scaled to the rated voltage, that the rotors cannot give."""
         lift = [row[0] for row in self._rows]
         tilting = [row[1] * tx + row[2] * ty for row in self._rows]
         turning = [row[3] * tz for row in self._rows]

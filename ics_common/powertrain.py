@@ -4,7 +4,7 @@ from collections import deque
 from math import exp, sqrt
 
 from ics_common.frames import ZERO, Vector
-from ics_common.signals import TIME_TOLERANCE, Battery, Motors
+from ics_common.signals import TIME_TOLERANCE, Battery
 from ics_common.vehicle import Vehicle
 
 
@@ -25,7 +25,7 @@ class Powertrain:
         self._delay = vehicle.loop_delay
         self._volts_per_coulomb = (battery.full_v - battery.empty_v) / (battery.capacity_ah * 3600.0)
         self._amps_per_cube = battery.max_current_a / len(self._effects)
-        self._pending: deque[Motors] = deque(maxlen=1000)
+        self._pending: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=1000)
         self._readings: deque[Battery] = deque(maxlen=100)
         self._commands = (0.0,) * len(self._effects)
         self.speeds = list(self._commands)
@@ -50,18 +50,20 @@ class Powertrain:
         if 0.25 * self._battery.empty_v < reading.voltage < 2.0 * self._battery.full_v:
             self._readings.append(reading)
 
-    def command(self, motors: Motors) -> None:
+    def command(self, t: float, commands: tuple[float, ...]) -> None:
         """Queue a command. It acts from its stamp plus the vehicle's loop delay."""
-        self._pending.append(motors)
+        if len(commands) == len(self._effects):
+            self._pending.append((t + self._delay, commands))
 
     def advance(self, t: float) -> None:
         now = t if self._t is None else self._t
         pending = self._pending
-        while pending and (due := pending[0].t + self._delay) < t - TIME_TOLERANCE:
+        while pending and pending[0][0] < t - TIME_TOLERANCE:
+            due, commands = pending.popleft()
             if due > now + TIME_TOLERANCE:
                 self._spin(due - now)
                 now = due
-            self._commands = pending.popleft().commands
+            self._commands = commands
         if t > now:
             self._spin(t - now)
         self._t = t
@@ -71,20 +73,19 @@ class Powertrain:
             self._observed = True
 
     def _spin(self, dt: float) -> None:
-        supply = max(self.voltage, 0.0) / self._battery.rated_v
+        voltage, speeds, commands = self.voltage, self.speeds, self._commands
         decay = exp(-self._bandwidth * dt)
-        gain = (1.0 - decay) * supply
-        speeds = []
+        gain = (1.0 - decay) * voltage / self._battery.rated_v if voltage > 0.0 else 0.0
         thrust = roll = pitch = yaw = cubes = 0.0
-        for speed, u, (f, tx, ty, tz) in zip(self.speeds, self._commands, self._effects):
-            speed = decay * speed + (gain * sqrt(u) if u > 0.0 else 0.0)
-            speeds.append(speed)
+        for rotor, (f, tx, ty, tz) in enumerate(self._effects):
+            u = commands[rotor]
+            speeds[rotor] = speed = decay * speeds[rotor] + (gain * sqrt(u) if u > 0.0 else 0.0)
             square = speed * speed
             cubes += square * speed
             thrust += f * square
             roll += tx * square
             pitch += ty * square
             yaw += tz * square
-        self.speeds, self.thrust, self.torque = speeds, thrust, (roll, pitch, yaw)
+        self.thrust, self.torque = thrust, (roll, pitch, yaw)
         self.current = self._amps_per_cube * cubes
         self.open_circuit -= self._volts_per_coulomb * self.current * dt

@@ -187,9 +187,14 @@ class LinkStatus(NamedTuple):
     cut: bool = False
     """The bridge keeps the motors off until it is started again."""
     answer_time: float = 0.0
-    """From an IMU sample's arrival to its motor command. With `round_trip`, it makes up the loop's delay."""
+    """From an IMU sample's arrival to its motor command."""
     ready: bool = False
     """The bridge has heard that the vehicle is disarmed, and will start the motors when it is armed."""
+
+    @property
+    def delay(self) -> float:
+        """Of the whole loop."""
+        return self.round_trip + self.answer_time
 
 
 class Settings(NamedTuple):

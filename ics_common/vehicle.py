@@ -143,6 +143,11 @@ class Limits:
         if any(low >= high for low, high in zip(self.geofence_min_m, self.geofence_max_m)):
             raise ValueError("limits.geofence_min_m must be below geofence_max_m on every axis. Swap them.")
 
+    def contains(self, position: Vector) -> bool:
+        """Whether a point lies within the geofence."""
+        (x, y, z), low, high = position, self.geofence_min_m, self.geofence_max_m
+        return low[0] <= x <= high[0] and low[1] <= y <= high[1] and low[2] <= z <= high[2]
+
 
 @dataclass(frozen=True)
 class EstimatorBounds:

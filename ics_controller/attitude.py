@@ -3,7 +3,7 @@
 from math import hypot
 
 from ics_common.filters import low_pass_share
-from ics_common.frames import ZERO, Vector, add, blend, clamp, subtract, to_body_rates, to_euler, to_euler_rates, wrap
+from ics_common.frames import ZERO, Vector, blend, clamp, subtract, to_body_rates, to_euler, to_euler_rates, wrap
 from ics_common.mixer import Mixer
 from ics_common.options import ATTITUDE
 from ics_common.powertrain import Powertrain
@@ -46,12 +46,11 @@ class AttitudeController:
         else:
             self._reset()
             commands = (self._vehicle.motors.idle if setpoint.armed else 0.0,) * len(self._vehicle.rotors)
-        motors = Motors(odometry.t, commands)
         if self._battery_clock.due(odometry.t):
             # Only the open-circuit voltage is wanted of this model, and that changes slowly.
-            self._powertrain.command(motors)
+            self._powertrain.command(odometry.t, commands)
             self._powertrain.advance(odometry.t)
-        return motors
+        return Motors(odometry.t, commands)
 
     def terms(self, t: float) -> Terms:
         p, i, d = ((x, y, z) for x, y, z in self.law.pid_terms())
@@ -82,7 +81,7 @@ class AttitudeController:
         torque = subtract((jx * ax + ry * thrust, jy * ay - rx * thrust, jz * az), disturbance.torque)
         self._t, self.thrust, self.torque, self._feedforward = t, thrust, torque, setpoint.accelerations
 
-        voltage = max(self._powertrain.voltage_at(min(thrust / self._full_thrust, 1.0)), 0.1)
+        voltage = max(self._powertrain.voltage_at(clamp(thrust / self._full_thrust, 0.0, 1.0)), 0.1)
         if options.lag_compensation:
             thrust, torque = self._led(thrust, torque, dt)
         commands = self._mixer.mix(thrust, torque, voltage)
@@ -95,4 +94,4 @@ class AttitudeController:
         share, boost = low_pass_share(self._lead_pole, dt), self._options.lead_ratio - 1.0
         self._slow_thrust += share * (thrust - self._slow_thrust)
         self._slow_torque = blend(self._slow_torque, torque, share)
-        return thrust + boost * (thrust - self._slow_thrust), add(torque, subtract(torque, self._slow_torque), boost)
+        return thrust + boost * (thrust - self._slow_thrust), blend(torque, self._slow_torque, -boost)

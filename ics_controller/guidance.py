@@ -55,7 +55,7 @@ class Guidance:
             if not plan:
                 self.reference = Reference(self._start, end.position, yaw=end.yaw)
                 return True
-        self.reference = (plan[0].sample(t - self._start) if plan else self.reference)._replace(t=t)
+        self.reference = Reference(t, *(plan[0].sample(t - self._start) if plan else self.reference)[1:])
         return False
 
     def rest_at(self, odometry: Odometry) -> None:

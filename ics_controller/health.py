@@ -64,7 +64,7 @@ class Health:
             raise RefusedError(f"the vehicle is tilted by {degrees(tilt(odometry.attitude)):.0f}°; set it level")
         if hypot(*odometry.velocity) > MAX_ARMING_SPEED:
             raise RefusedError("the vehicle is moving; set it down")
-        if self._outside(odometry):
+        if not self._vehicle.limits.contains(odometry.position):
             raise RefusedError("the vehicle is outside the geofence; move it, or change the vehicle file's limits")
         if battery is None or now - battery.t > STALE:
             raise RefusedError("there is no battery reading; check that battery is published")
@@ -79,7 +79,7 @@ class Health:
     def reason_to_land(self, odometry: Odometry) -> tuple[str, str] | None:
         """The name and text of a failsafe that calls for stopping and landing."""
         t, low = odometry.t, self._vehicle.battery.low_v
-        if self._outside(odometry):
+        if not self._vehicle.limits.contains(odometry.position):
             x, y, z = odometry.position
             return "geofence", f"Left the geofence at ({x:.2f}, {y:.2f}, {z:.2f}) m."
         if self._battery_low.update(t, self.battery is not None and self.battery.voltage < low):
@@ -97,7 +97,7 @@ class Health:
     @property
     def delay(self) -> float:
         """The measured delay of the whole loop."""
-        return self.link.round_trip + self.link.answer_time if self.link else 0.0
+        return self.link.delay if self.link else 0.0
 
     @property
     def link_too_slow(self) -> bool:
@@ -121,10 +121,6 @@ class Health:
             raise RefusedError(f"the last good pose is {fusion.pose_age:.1f} s old; check the cameras and markers")
         if fusion.locked_for < SETTLING:
             raise RefusedError("sensor fusion is still settling; try again in a second")
-
-    def _outside(self, odometry: Odometry) -> bool:
-        limits = self._vehicle.limits
-        return not all(a <= p <= b for a, p, b in zip(limits.geofence_min_m, odometry.position, limits.geofence_max_m))
 
     def _arming_voltage(self) -> float:
         vehicle, spec = self._vehicle, self._vehicle.battery

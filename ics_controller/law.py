@@ -74,10 +74,10 @@ class ControlLaw:
             e1_dot = [old + share * (new - old) for old, new in zip(self._e1_dot, e1_dot)]
         self._robust = robust = h and robust_gain(h, self._epsilon)
         v, all_e2 = [], []
-        for gains, e, e_dot, x_ddot, d_hat in zip(self.gains, e1, e1_dot, desired, self.d_hat):
-            k1 = gains.k1
+        for axis, gains in enumerate(self.gains):
+            k1, e, e_dot = gains.k1, e1[axis], e1_dot[axis]
             e2 = e_dot + k1 * e
-            v.append(x_ddot - e - k1 * e_dot - gains.k2 * e2 - d_hat - robust * e2)
+            v.append(desired[axis] - e - k1 * e_dot - gains.k2 * e2 - self.d_hat[axis] - robust * e2)
             all_e2.append(e2)
         self.error, self._e1_dot, self._e2, self._started = e1, e1_dot, all_e2, True
         if self._fade:

@@ -176,11 +176,11 @@ class FlightManager:
     def step(self, odometry: Odometry) -> bool:
         """Take a state estimate. Returns whether `state` and `reference` are new."""
         self._odometry = odometry
-        t, phase = odometry.t, self.state.phase
-        tipped = phase is not Phase.STOPPED and phase is not Phase.DISARMED and tilt(odometry.attitude) > self._cut_tilt
+        t = odometry.t
+        tipped = self.state.phase in POWERED and tilt(odometry.attitude) > self._cut_tilt
         if not (self._clock.due(t) or tipped) or not isfinite(sum(odometry.position + odometry.attitude)):
             return False
-        self.state = self.state._replace(t=t)
+        self.state = FlightState(t, *self.state[1:])
         if tipped:
             self.cut_motors("tilt", f"Tilted by {degrees(tilt(odometry.attitude)):.0f}°.")
         if self.state.phase in FLYING and self.state.failsafe == "backup":

@@ -3,7 +3,7 @@
 from math import hypot, radians, sqrt, tan
 
 from ics_common.filters import low_pass_share
-from ics_common.frames import GRAVITY, ZERO, Vector, add, aim_thrust, blend, clamp, heading, scale, subtract
+from ics_common.frames import GRAVITY, ZERO, Vector, add, aim_thrust, clamp, heading, scale, subtract
 from ics_common.options import POSITION, PositionOptions
 from ics_common.signals import (
     FLYING,
@@ -53,7 +53,8 @@ class PositionController:
         self._t: float | None = None
         self._thrust = 0.0
         self._saturated = False
-        self._feedforward = self._unplanned = self._unplanned_rate = ZERO
+        self._feedforward = ZERO
+        self._unplanned = 0.0, 0.0, 0.0, 0.0
         self._reference: Reference | None = None
         self._path_time = 0.0
         self._path_rates = self._path_accelerations = self._accelerations_ahead = ZERO
@@ -91,15 +92,8 @@ class PositionController:
         roll, pitch, _ = angles = aim_thrust(force, yaw)
         rates, accelerations = self._setpoint_rates(angles, reference, now, dt)
         self._t, self._thrust = t, hypot(*force) * min((t - state.takeoff_time) / SPOOL_TIME, 1.0)
-        return AttitudeSetpoint(
-            t,
-            max(self._thrust, 1e-6),
-            (roll, pitch, now.yaw),
-            (rates[0], rates[1], now.yaw_rate),
-            (accelerations[0], accelerations[1], now.yaw_acceleration),
-            True,
-            state.airborne,
-        )
+        thrust = max(self._thrust, 1e-6)
+        return AttitudeSetpoint(t, thrust, (roll, pitch, now.yaw), rates, accelerations, True, state.airborne)
 
     def terms(self, t: float) -> Terms:
         p, i, d = ((x, y, z) for x, y, z in self.law.pid_terms())
@@ -109,8 +103,11 @@ class PositionController:
         """The nearest force within the thrust and tilt limits. Height comes first."""
         x, y, z = force
         most = self._max_thrust
-        z = min(max(z, MIN_LIFT * mass * GRAVITY), most)
-        sideways, room = hypot(x, y), min(z * slope, sqrt(most * most - z * z))
+        least, sideways = MIN_LIFT * mass * GRAVITY, hypot(x, y)
+        if z >= least and sideways <= z * slope and hypot(sideways, z) <= most:
+            return force
+        z = min(max(z, least), most)
+        room = min(z * slope, sqrt(most * most - z * z))
         return (x, y, z) if sideways <= room else (x * room / sideways, y * room / sideways, z)
 
     def _setpoint_rates(self, angles: Vector, reference: Reference, now: Reference, dt: float) -> tuple[Vector, Vector]:
@@ -126,13 +123,19 @@ class PositionController:
             planned = aim_thrust(add(now.acceleration, _UP), angles[2])
             rates = add(self._path_rates, self._path_accelerations, now.t - self._path_time)
             accelerations = self._accelerations_ahead
-        unplanned = subtract(angles, planned)
+        roll, pitch = angles[0] - planned[0], angles[1] - planned[1]
+        last_roll, last_pitch, roll_rate, pitch_rate = self._unplanned
         if self._t is not None:
-            difference = scale(subtract(unplanned, self._unplanned), 1.0 / dt)
             share = low_pass_share(self._options.setpoint_rate_cutoff, dt)
-            self._unplanned_rate = blend(self._unplanned_rate, difference, share)
-        self._unplanned = unplanned
-        return add(rates, self._unplanned_rate), ZERO if self._saturated else accelerations
+            roll_rate += share * ((roll - last_roll) / dt - roll_rate)
+            pitch_rate += share * ((pitch - last_pitch) / dt - pitch_rate)
+        self._unplanned = roll, pitch, roll_rate, pitch_rate
+        if self._saturated:
+            accelerations = ZERO
+        return (
+            (rates[0] + roll_rate, rates[1] + pitch_rate, now.yaw_rate),
+            (accelerations[0], accelerations[1], now.yaw_acceleration),
+        )
 
     def _plan_turns(self, reference: Reference, now: Reference, yaw: float) -> None:
         """Once for each reference message."""

@@ -39,7 +39,7 @@ class Tuner:
         self.tuning = self.tuning.with_published(node, settings.values)
 
     def set_link(self, link: LinkStatus) -> None:
-        self._delay = link.round_trip + link.answer_time
+        self._delay = link.delay
 
     def judge(self, values: Mapping[str, object]) -> tuple[Tuning, str]:
         """The tuning that these values would make, and a warning or "". Raises `RefusedError`; changes nothing."""

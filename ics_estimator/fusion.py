@@ -65,9 +65,11 @@ class SensorFusion:
         if self.filter is None:
             return self._start(imu)
         # Most poses are older than the previous sample; applying them first leaves less to run again.
-        self._apply_poses(self.filter)
+        if self._queue.waiting:
+            self._apply_poses(self.filter)
         self.filter.predict(imu)
-        self._apply_poses(self.filter)
+        if self._queue.waiting:
+            self._apply_poses(self.filter)
         newest = self._newest_pose
         if not self.flying and newest and newest.t - self._pose_time > RESTART_AFTER:
             self._queue.waiting.append(newest)

@@ -1,15 +1,15 @@
 """An error-state Kalman filter on the IMU, corrected by poses at the time they were taken."""
 
-from itertools import pairwise
 from math import radians
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ics_common.frames import ZERO, Vector, add, blend, normalize, rotation_between, subtract, to_matrix, turn
+from ics_common.frames import ZERO, Vector, add, blend, normalize, rotation_between, scale, subtract, to_matrix, turn
 from ics_common.signals import TIME_TOLERANCE, Imu, Odometry, Pose
 from ics_common.strapdown import propagate
 from ics_common.vehicle import Vehicle
+from ics_estimator.matrices import invert, mirrored
 
 # The error state. The two measured parts come first, so that H = [I 0]. Attitude errors are in the body frame.
 POSITION, ATTITUDE, VELOCITY, GYRO_BIAS, ACCEL_BIAS = (slice(i, i + 3) for i in range(0, 15, 3))
@@ -28,10 +28,9 @@ JOLT_ACCELERATION = 2.0
 JOLT_RATE = 0.4
 """What an IMU may miss in a bump or a burst of vibration, as standard deviations in m/s² and rad/s."""
 
-_EYE = np.eye(15)
 _INDEX = np.arange(225).reshape(15, 15)
-# The places in the flattened matrix A of the values that `_carry_covariance` lists.
-_A_PLACES = np.concatenate(
+# The places in the flattened matrix F of the values that `_carry_covariance` lists.
+_F_PLACES = np.concatenate(
     [
         _INDEX[POSITION, VELOCITY].diagonal(),
         _INDEX[ATTITUDE, GYRO_BIAS].diagonal(),
@@ -39,6 +38,7 @@ _A_PLACES = np.concatenate(
         *(np.r_[row[ATTITUDE], row[ACCEL_BIAS]] for row in _INDEX[VELOCITY]),
     ]
 )
+_MIRRORED = mirrored(15)
 
 
 class KalmanFilter:
@@ -60,7 +60,7 @@ class KalmanFilter:
         self.covariance = np.diag(np.repeat(sigma, 3) ** 2)
         self.gyro_bias: Vector = ZERO
         self.accel_bias: Vector = ZERO
-        self._a = np.zeros((15, 15))
+        self._f = np.eye(15)
         self._jitter, self._corrected = mocap.jitter_s, imu.t
         self._samples = [imu]
         self._states = [Odometry(imu.t, pose.position, ZERO, pose.attitude, imu.gyro)]
@@ -97,16 +97,16 @@ class KalmanFilter:
             moved = self._jitter * np.array(self._states[0].velocity + self._states[0].rates)
             r = r + np.outer(moved, moved)
         innovation = np.array(shift + rotation)
-        inverse = np.linalg.inv(p[:6, :6] + r)
+        inverse = invert(p[:6, :6] + r)
         if innovation.dot(inverse).dot(innovation) > gate:
             p = p + _jolt(self._states[0].t - self._corrected)
-            inverse = np.linalg.inv(p[:6, :6] + r)
+            inverse = invert(p[:6, :6] + r)
             if innovation.dot(inverse).dot(innovation) > gate:
                 return False
         self._corrected = self._states[0].t
-        gain = p[:, :6].dot(inverse)
-        p = p - gain.dot(p[:6])
-        self.covariance = 0.5 * (p + p.T)
+        hp = p[:6]
+        gain = inverse.dot(hp).T
+        self.covariance = (p - gain.dot(hp)).take(_MIRRORED)
         self._inject(gain.dot(innovation).tolist())
         return True
 
@@ -127,10 +127,10 @@ class KalmanFilter:
             normalize(turn(attitude, (rx, ry, rz))),
             subtract(samples[0].gyro, gyro_bias),
         )
-        self._states = [state]
-        for before, after in pairwise(samples):
-            state = propagate(state, before, after, gyro_bias, accel_bias)
-            self._states.append(state)
+        states = self._states
+        states[0] = state
+        for index in range(1, len(states)):
+            states[index] = state = propagate(state, samples[index - 1], samples[index], gyro_bias, accel_bias)
 
     def _move_anchor(self, t: float) -> None:
         samples, states = self._samples, self._states
@@ -157,20 +157,20 @@ class KalmanFilter:
 
         δp' = δv,   δθ' = −ω × δθ − δb_gyro,   δv' = −R·(f × δθ) − R·δb_accel.
         """
-        p, q, r = state.rates
-        fx, fy, fz = subtract(imu.accel, self.accel_bias)
-        values = [1.0, 1.0, 1.0, -1.0, -1.0, -1.0, 0.0, r, -q, -r, 0.0, p, q, -p, 0.0]
+        p, q, r = scale(state.rates, dt)
+        fx, fy, fz = scale(subtract(imu.accel, self.accel_bias), dt)
+        values = [dt, dt, dt, -dt, -dt, -dt, 1.0, r, -q, -r, 1.0, p, q, -p, 1.0]
         for a, b, c in to_matrix(state.attitude):
-            values += c * fy - b * fz, a * fz - c * fx, b * fx - a * fy, -a, -b, -c
-        self._a.put(_A_PLACES, values)
-        f = _EYE + self._a * dt
+            values += c * fy - b * fz, a * fz - c * fx, b * fx - a * fy, -a * dt, -b * dt, -c * dt
+        f = self._f
+        f.put(_F_PLACES, values)
         self.covariance = f.dot(self.covariance).dot(f.T) + self._q * dt
 
 
 def _jolt(span: float) -> NDArray[np.float64]:
     """The covariance that a jolt, at any time in `span` seconds without a pose, adds. Over 10 ms it is slight."""
     span = min(span, HISTORY)
-    speed, one = JOLT_ACCELERATION * span, _EYE[:3, :3]
+    speed, one = JOLT_ACCELERATION * span, np.eye(3)
     added = np.zeros((15, 15))
     added[POSITION, POSITION] = (speed * span) ** 2 / 3.0 * one
     added[POSITION, VELOCITY] = added[VELOCITY, POSITION] = speed**2 * span / 2.0 * one

@@ -28,7 +28,11 @@ class Motion(NamedTuple):
         return Motion(
             self.thrust + share * (other.thrust - self.thrust),
             self.lift + share * (other.lift - self.lift),
-            *[blend(a, b, share) for a, b in zip(self[2:], other[2:])],
+            blend(self.thrust_vector, other.thrust_vector, share),
+            blend(self.specific_force, other.specific_force, share),
+            blend(self.torque, other.torque, share),
+            blend(self.angular_acceleration, other.angular_acceleration, share),
+            blend(self.rate_products, other.rate_products, share),
         )
 
 

@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from ics_common.filters import Held, low_pass_share
-from ics_common.frames import GRAVITY
+from ics_common.frames import GRAVITY, add
 from ics_common.options import ESTIMATOR_PREFILTER, EstimatorOptions
 from ics_common.powertrain import Powertrain
 from ics_common.signals import FLYING, Battery, Disturbance, FlightState, Inertia, Motors, Odometry, Phase
@@ -69,7 +69,7 @@ class ParameterEstimator:
         self.disturbance = Disturbance()
 
     def add_motors(self, motors: Motors) -> None:
-        self._powertrain.command(motors)
+        self._powertrain.command(motors.t, motors.commands)
 
     def add_battery(self, battery: Battery) -> None:
         self._powertrain.observe(battery)
@@ -114,20 +114,16 @@ class ParameterEstimator:
 
     def _identify(self, t: float, motion: Motion, dt: float) -> None:
         thrust, (ax, ay, az), (qr, rp, pq) = motion.thrust, motion.angular_acceleration, motion.rate_products
-        theta = self._rls.theta
-        phi = np.array(
-            [
-                [motion.lift, 0.0, 0.0, 0.0, 0.0, 0.0],
-                [0.0, 0.0, thrust, ax, -qr, qr],
-                [0.0, -thrust, 0.0, rp, ay, -rp],
-                [0.0, 0.0, 0.0, -pq, pq, az],
-            ]
-        )
-        y = np.array([thrust, *motion.torque])
-        # A moment is learnt only while its own axis turns. Until then its terms count as known.
-        learnt = np.array([1.0, 1.0, 1.0, abs(ax) > self._turning, abs(ay) > self._turning, abs(az) > self._turning])
-        y -= phi.dot(theta - theta * learnt)
-        phi *= learnt
+        torque = motion.torque
+        columns = [(motion.lift, 0.0, 0.0, 0.0), (0.0, 0.0, -thrust, 0.0), (0.0, thrust, 0.0, 0.0)]  # m, r_x, r_y
+        per_moment = (ax, rp, -pq), (-qr, ay, pq), (qr, -rp, az)
+        for axis, moment in enumerate(self._rls.theta.tolist()[3:]):
+            # A moment is learnt only while its own axis turns. Until then its torque counts as known.
+            if abs(motion.angular_acceleration[axis]) > self._turning:
+                columns.append((0.0, *per_moment[axis]))
+            else:
+                columns.append((0.0, 0.0, 0.0, 0.0))
+                torque = add(torque, per_moment[axis], -moment)
         if self._options.quick_adaptation:
             unexplained = abs(thrust / self.inertia.mass - motion.lift)
             surprised = self._surprise.update(t, unexplained > max(PAYLOAD_CHANGE * GRAVITY, 2.0 * self._lift_noise))
@@ -136,4 +132,4 @@ class ParameterEstimator:
             if t - self._change_time < CHANGE_DURATION:
                 self._rls.reopen()
                 self._observer.restart(motion)
-        self._rls.update(phi, y, self._noise, dt)
+        self._rls.update(np.array(columns).T, np.array((thrust, *torque)), self._noise, dt)

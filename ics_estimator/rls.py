@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ics_estimator.matrices import invert, mirrored
+
 
 class RecursiveLeastSquares:
     """Estimates θ in y = φ·θ + noise.
@@ -35,17 +37,17 @@ class RecursiveLeastSquares:
         if not (np.all(np.asarray(memory) > 0) and np.all(np.isfinite(self._ceiling) & (self._ceiling > 0))):
             raise ValueError("memory must be positive, and the bounds (or sigma) finite")
         self._forgetting_rate = 1.0 / np.asarray(memory, float)
+        self._mirrored = mirrored(len(self.theta))
         self.covariance: NDArray[np.float64] = np.diag(self._ceiling)
 
     def update(self, phi: NDArray[np.float64], y: NDArray[np.float64], noise: NDArray[np.float64], dt: float) -> None:
-        """Take the rows y = φ·θ, with noise covariance `noise`, dt seconds after the previous rows."""
+        """Take the rows y = φ·θ, with positive definite noise covariance, dt seconds after the previous rows."""
         p = self.covariance
         growth = np.sqrt(np.minimum(np.exp(dt * self._forgetting_rate), self._ceiling / p.diagonal()))
-        p = p * growth * growth[:, None]
+        p = p * growth[:, None].dot(growth[None])
         cross = phi.dot(p)
-        gain = np.linalg.solve(cross.dot(phi.T) + noise, cross).T
-        p = p - gain.dot(cross)
-        self.covariance = 0.5 * (p + p.T)
+        gain = invert(cross.dot(phi.T) + noise).dot(cross).T
+        self.covariance = (p - gain.dot(cross)).take(self._mirrored)
         self.project(self.theta + gain.dot(y - phi.dot(self.theta)))
 
     def project(self, theta: NDArray[np.float64]) -> None:

@@ -1,6 +1,7 @@
 """The `ics` command. Only the chosen command's module is imported, so that each starts quickly."""
 
 import argparse
+import gc
 import importlib
 import os
 import sys
@@ -33,6 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 success; 1 the flight failed or the request was refused; 2 bad input."""
     # Our matrices are tiny. BLAS threads would only spin, and take cores from the other nodes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and flights make a great many objects and no garbage cycles, so looking every 700 objects is wasted.
+    gc.set_threshold(100_000)
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="ics", description="Fly a quadrotor with adaptive backstepping, and tune it like a PID."

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from math import degrees
 from typing import Any
 
-from ics_common.frames import ZERO, Vector, heading, wrap
+from ics_common.frames import ZERO, Vector, heading, subtract, wrap
 from ics_common.signals import FLYING, TIME_TOLERANCE, Event, FlightState, Inertia, Odometry, Phase, Reference
 
 SCORED = FLYING - {Phase.TOUCHDOWN}
@@ -161,14 +161,13 @@ class Scorer:
             self._score(samples.popleft())
 
     def _score(self, sample: Odometry) -> None:
-        if self._state.phase not in SCORED or self._reference is None or sample.t - self._reference.t > STALE:
-            return
         reference = self._reference
-        if sample.t - reference.t > TIME_TOLERANCE:
+        if self._state.phase not in SCORED or reference is None or (age := sample.t - reference.t) > STALE:
+            return
+        if age > TIME_TOLERANCE:
             reference = reference.at(sample.t)
         sums, worst = self._sums, self._worst
-        for axis in range(3):
-            error = abs(sample.position[axis] - reference.position[axis])
+        for axis, error in enumerate(map(abs, subtract(sample.position, reference.position))):
             sums[axis] += error
             if error > worst[axis]:
                 worst[axis] = error

@@ -56,7 +56,7 @@ class RigidBody:
         """What an ideal accelerometer reads."""
         self.impact: tuple[float, float] | None = None
         """The speed and tilt with which the floor was hit in the last step."""
-        self._slope = ZERO, ZERO
+        self._linear = self._angular = ZERO
         self.load(payload)
 
     def load(self, payload: Payload) -> None:
@@ -73,10 +73,7 @@ class RigidBody:
     def release(self, thrust: float, torque: Vector, wind: Vector) -> None:
         """Leave the floor, and fly on from the present state under these inputs."""
         self.on_floor = False
-        self.specific_force, angular = self._accelerations(
-            self.velocity, self.attitude, self.rates, thrust, torque, wind
-        )
-        self._slope = rotate(self.attitude, self.specific_force), angular
+        self._accelerate(self.velocity, self.rates, thrust, torque, wind)
 
     def step(self, dt: float, thrust: float, torque: Vector, wind: Vector) -> None:
         """Advance by Heun's method. The rotors' thrust and torque are those at the end of the step."""
@@ -86,34 +83,29 @@ class RigidBody:
             if rotate(self.attitude, (0.0, 0.0, thrust))[2] > self.mass * GRAVITY:
                 self.release(thrust, torque, wind)
             return
-        linear, angular = self._slope
-        falling = add(self.velocity, (0.0, 0.0, -GRAVITY), dt)
-        rates = add(self.rates, angular, dt)
-        attitude = normalize(turn(self.attitude, add(self.rates, angular, 0.5 * dt), dt))
-        force, angular_end = self._accelerations(add(falling, linear, dt), attitude, rates, thrust, torque, wind)
-        linear_end = rotate(attitude, force)
-        velocity = add(falling, add(linear, linear_end), 0.5 * dt)
-        self.position = add(self.position, add(self.velocity, velocity), 0.5 * dt)
-        self.rates = add(self.rates, blend(angular, angular_end, 0.5), dt)
-        self.velocity, self.attitude, self.specific_force = velocity, attitude, force
-        self._slope = linear_end, angular_end
+        half, before = 0.5 * dt, self.velocity
+        velocity, rates = add(before, self._linear, half), add(self.rates, self._angular, half)
+        self.attitude = normalize(turn(self.attitude, rates, dt))
+        self._accelerate(add(before, self._linear, dt), add(self.rates, self._angular, dt), thrust, torque, wind)
+        self.velocity, self.rates = add(velocity, self._linear, half), add(rates, self._angular, half)
+        self.position = add(self.position, add(before, self.velocity), half)
         if self.position[2] < 0.0:
             self._hit_floor(dt)
 
-    def _accelerations(
-        self, velocity: Vector, attitude: Quaternion, rates: Vector, thrust: float, torque: Vector, wind: Vector
-    ) -> tuple[Vector, Vector]:
-        """The origin's specific force and the angular acceleration, in the body frame."""
-        ux, uy, uz = unrotate(attitude, subtract(velocity, wind))
+    def _accelerate(self, velocity: Vector, rates: Vector, thrust: float, torque: Vector, wind: Vector) -> None:
+        """Find the origin's acceleration in the world frame, and the angular one in the body frame."""
+        ux, uy, uz = unrotate(self.attitude, subtract(velocity, wind))
         k = -self._drag * hypot(ux, uy, uz)
         drag = dx, dy, dz = k * ux, k * uy, k * uz
         r, mass = self.com, self.mass
         (mx, my, mz), (gx, gy, gz) = cross(self._drag_arm, drag), cross(rates, transform(self.inertia, rates))
         # Thrust acts at the origin, so its torque about the centre of mass is −r × F. The paper has +r × F.
         moment = torque[0] - r[1] * thrust + mx - gx, torque[1] + r[0] * thrust + my - gy, torque[2] + mz - gz
-        angular = transform(self._inverse, moment)
+        self._angular = angular = transform(self._inverse, moment)
         (tx, ty, tz), (cx, cy, cz) = cross(angular, r), cross(rates, cross(rates, r))
-        return (dx / mass - tx - cx, dy / mass - ty - cy, (dz + thrust) / mass - tz - cz), angular
+        self.specific_force = dx / mass - tx - cx, dy / mass - ty - cy, (dz + thrust) / mass - tz - cz
+        ax, ay, az = rotate(self.attitude, self.specific_force)
+        self._linear = ax, ay, az - GRAVITY
 
     def _hit_floor(self, dt: float) -> None:
         self.impact = hypot(*self.velocity), tilt(self.attitude)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import chain
 from math import radians
 
 import numpy as np
@@ -12,8 +13,10 @@ from ics_common.vehicle import Vehicle
 
 
 def _noise(generator: np.random.Generator, sigma: float, mean: np.ndarray | float = 0.0) -> Iterator[Vector]:
-    while True:
-        yield from (mean + sigma * generator.standard_normal((512, 3))).tolist()
+    def batch() -> Iterator[Vector]:
+        return zip(*(mean + sigma * generator.standard_normal((512, 3))).T.tolist())
+
+    return chain.from_iterable(iter(batch, None))
 
 
 class ImuSensor:

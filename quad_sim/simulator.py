@@ -9,7 +9,7 @@ from ics_common.errors import InputError
 from ics_common.filters import Every
 from ics_common.frames import ZERO, add, clamp
 from ics_common.powertrain import Powertrain
-from ics_common.signals import TIME_TOLERANCE, Battery, Event, Imu, Level, Motors, Odometry, Pose
+from ics_common.signals import TIME_TOLERANCE, Battery, Event, Imu, Level, Odometry, Pose
 from ics_common.vehicle import Vehicle
 from quad_sim.faults import FaultScript
 from quad_sim.mocap_faults import FaultyMocap
@@ -78,12 +78,13 @@ class Simulator:
 
     def step(self, commands: tuple[float, ...]) -> Readings:
         """Take the answer to the present readings, advance one control period and measure again."""
-        if not (min(commands) >= 0.0 and max(commands) <= 1.0 and isfinite(sum(commands))):
-            commands = tuple(clamp(u, 0.0, 1.0) if isfinite(u) else 0.0 for u in commands)
+        for command in commands:
+            if not 0.0 <= command <= 1.0:
+                commands = tuple(clamp(u, 0.0, 1.0) if isfinite(u) else 0.0 for u in commands)
         powertrain, body = self.powertrain, self.body
         if self._faulty_mocap:
             commands = self._suffer_faults(commands)
-        powertrain.command(Motors(self.t, commands))
+        powertrain.command(self.t, commands)
         self._steps += 1
         # Whole nanoseconds, so that a stamp is the same number before and after a ROS message carries it.
         self.t = round((START_TIME + self._steps * self._period) * 1e9) / 1e9

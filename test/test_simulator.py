@@ -8,7 +8,6 @@ from scipy.spatial.transform import Rotation
 
 from ics_common.frames import ZERO, add, cross, rotate
 from ics_common.powertrain import Powertrain
-from ics_common.signals import Motors
 from ics_common.vehicle import load_vehicle
 from quad_sim.rigid_body import RigidBody
 from quad_sim.scenario import Payload, Scenario, Start, Wind
@@ -44,7 +43,7 @@ def test_the_plant_follows_rotorpys_under_the_same_rotor_inputs(payload):
     for t in np.arange(400) * 0.005:
         commands = 0.4 + 0.03 * np.sin(np.array([3, 4, 5, 7]) * t + np.arange(4))
         state = theirs.step(state, {"cmd_motor_speeds": np.sqrt(commands)}, 0.005)
-        powertrain.command(Motors(t, tuple(commands)))
+        powertrain.command(t, tuple(commands))
         powertrain.advance(t + 0.005)
         body.step(0.005, powertrain.thrust, powertrain.torque, wind)
         fastest = max(fastest, np.linalg.norm(state["w"]))
@@ -58,7 +57,7 @@ def test_the_plant_follows_rotorpys_under_the_same_rotor_inputs(payload):
 
 def test_the_battery_sags_and_drains_by_its_model():
     powertrain = Powertrain(QBALL)
-    powertrain.command(Motors(-1.0, (0.36,) * 4))
+    powertrain.command(-1.0, (0.36,) * 4)
     charge = 0.0
     for t in np.arange(0, 60, 0.005):
         powertrain.advance(t)

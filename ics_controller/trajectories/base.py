@@ -65,5 +65,5 @@ class Placed:
         return self._path.duration
 
     def sample(self, t: float) -> Reference:
-        point = self._path.sample(t)
-        return point._replace(position=add(point.position, self._shift), yaw=point.yaw + self._turn)
+        t, position, v, a, j, s, yaw, yaw_rate, yaw_acceleration = self._path.sample(t)
+        return Reference(t, add(position, self._shift), v, a, j, s, yaw + self._turn, yaw_rate, yaw_acceleration)

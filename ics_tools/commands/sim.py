@@ -1,5 +1,6 @@
 """`ics sim`."""
 
+import atexit
 import gc
 import json
 from argparse import ArgumentParser, Namespace
@@ -33,14 +34,12 @@ def run(arguments: Namespace) -> int:
     scenario = arguments.scenario or ("hover" if arguments.trajectory else "figure_eight")
     setup = load_setup(scenario, arguments.gains, arguments.vehicle, arguments.set, arguments.seed)
     setup = setup.with_trajectory(arguments.trajectory, arguments.timescale, arguments.vehicle_id, arguments.columns)
+    atexit.register(gc.freeze)  # Spares the search for garbage in a process that is ending.
     out = arguments.out and arguments.out.expanduser()
     with ExitStack() as stack:
         flight = Flight(setup, stack.enter_context(closing(_recorder(setup, out))) if out else None)
         if flight.warning:
             warn(flight.warning)
-        # A flight makes millions of tuples and no cycles, so looking for cycles every 700 of them is wasted.
-        stack.callback(gc.set_threshold, *gc.get_threshold())
-        gc.set_threshold(100_000)
         with progress_bar(flight.planned_duration, "s") as progress:
             summary = flight.run(progress)
     if arguments.json:
