@@ -1,7 +1,7 @@
-"""The processes that `ros_timing.py` starts: a simulator that times its loop, and a ring of bare relays."""
+"""The processes that `ros_rigs.py` starts: a simulator that times its loop, and a ring of bare relays."""
 
-import json
 import os
+import signal
 import sys
 import time
 from array import array
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import rclpy
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Imu
 
 from ics_common.ros.run import make_executor, run
@@ -17,45 +18,50 @@ from quad_sim.nodes.quad_sim import SimulatorNode
 
 HOPS = 4
 """imu, odom, attitude_setpoint and motors."""
+PERIOD = 0.005
 
 
 class TimedSimulator(SimulatorNode):
     def __init__(self, file: Path) -> None:
         super().__init__()
-        self._file, self._samples = file, array("d")
+        self._file = file.open("wb")
 
     def _on_motors(self, motors: Motors) -> None:
-        self._samples.extend((self._sent, time.monotonic() - self._sent))
+        array("d", (self._sent, time.monotonic() - self._sent)).tofile(self._file)
         super()._on_motors(motors)
 
     def close(self) -> None:
-        self._file.write_text(json.dumps(self._samples.tolist()))
+        self._file.close()
 
 
-def relay(index: int, seconds: float, file: Path) -> None:
+def relay(index: int, raw: bool, file: Path) -> None:
     """Relay 0 sends at 200 Hz, as the simulator does, and times the way round. The others only pass it on."""
-    rclpy.init(args=[])
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node(f"relay_{index}")
     publisher = node.create_publisher(Imu, f"hop_{index}", 10)
-    samples: list[float] = []
+    samples = array("d")
     sent = 0.0
 
-    def send() -> None:
+    def send(message: Any) -> None:
         nonlocal sent
         sent = time.monotonic()
-        publisher.publish(Imu())
+        publisher.publish(message if raw else Imu())
 
-    def on_return(_: Any) -> None:
+    def on_return(message: Any) -> None:
         samples.extend((sent, time.monotonic() - sent))
-        if sent - samples[0] > seconds:
-            file.write_text(json.dumps(samples))
-            os._exit(0)  # The executor would report an ordinary exit as a failed callback.
-        time.sleep(max(sent + 0.005 - time.monotonic(), 0.0))
-        send()
+        if len(samples) == 2:
+            print("closed", flush=True)
+        time.sleep(max(sent + PERIOD - time.monotonic(), 0.0))
+        send(message)
 
-    node.create_subscription(Imu, f"hop_{(index - 1) % HOPS}", publisher.publish if index else on_return, 10)
+    def save_and_exit(*_: Any) -> None:
+        file.write_bytes(samples)
+        os._exit(0)  # The executor would report an ordinary exit as a failed callback.
+
+    node.create_subscription(Imu, f"hop_{(index - 1) % HOPS}", publisher.publish if index else on_return, 10, raw=raw)
     if index == 0:
-        node.create_timer(1.0, lambda: None if samples else send())
+        node.create_timer(1.0, lambda: None if samples else send(Imu()))
+        signal.signal(signal.SIGTERM, save_and_exit)
     executor = make_executor()
     executor.add_node(node)
     while True:
@@ -63,7 +69,7 @@ def relay(index: int, seconds: float, file: Path) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "relay":
-        relay(int(sys.argv[2]), float(sys.argv[3]), Path(sys.argv[4]))
-    else:
+    if sys.argv[1] == "simulator":
         run(lambda: TimedSimulator(Path(sys.argv[2])))
+    else:
+        relay(int(sys.argv[2]), sys.argv[1] == "raw", Path(sys.argv[3]))

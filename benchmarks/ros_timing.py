@@ -1,72 +1,23 @@
 """The control loop over ROS: its latency against bare relays, its CPU, its top rate, and a long hover."""
 
 import argparse
-import json
 import os
-import subprocess
-import sys
-import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-import psutil
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
+from ros_probes import PERIOD
+from ros_rigs import DOMAIN, Rig, hovering, ring
 
 from ics_common.options import ATTITUDE
-from ics_tools.launching.plan import make_plan
-from ics_tools.launching.supervisor import node_command
 from ics_tools.ros.client import connect
 
-PROBES = [sys.executable, str(Path(__file__).with_name("ros_probes.py"))]
-PERIOD = 0.005
-SECONDS = 20.0
-
-
-def latencies(file: Path, start: float = 0.0, end: float = np.inf) -> Any:
-    sent, latency = np.array(json.loads(file.read_text())).reshape(-1, 2).T
-    return latency[(sent > max(start, sent[0] + 1.0)) & (sent < end)]
-
-
-def ring(folder: Path) -> Any:
-    file = folder / "ring.json"
-    relays = [subprocess.Popen([*PROBES, "relay", str(index), str(SECONDS), str(file)]) for index in range(4)]
-    try:
-        relays[0].wait()
-    finally:
-        for relay in relays:
-            relay.kill()
-            relay.wait()
-    return latencies(file)
-
-
-@contextmanager
-def hovering(folder: Path, factor: float) -> Iterator[dict[str, Any]]:
-    """The simulation's nodes by name, once the vehicle is in the air."""
-    scenario = folder / "hover.yaml"
-    scenario.write_text("mission: {climb_s: 3, path: {hold_s: 80000}}")
-    plan = make_plan("sim", {"scenario": str(scenario), "real_time_factor": str(factor)})
-    nodes = {}
-    log = folder / "log.txt"
-    try:
-        with log.open("w") as file:
-            for node in plan.nodes:
-                command = node_command(node, "")
-                if node.name == "quad_sim":
-                    command[:3] = [*PROBES, "simulator", str(folder / "loop.json")]
-                nodes[node.name] = psutil.Popen(command, env=os.environ | plan.environment, stdout=file, stderr=file)
-        while "path" not in log.read_text():
-            assert all(process.poll() is None for process in nodes.values()), log.read_text()
-            time.sleep(0.2)
-        yield nodes
-    finally:
-        for process in nodes.values():
-            process.terminate()
-        psutil.wait_procs(nodes.values())
+TURNS, TURN = 60, 1.0
+"""A shared machine's speed drifts, so the rigs take this many turns of this many seconds."""
+CHANGES_PER_TURN = 5
 
 
 def describe(latency: Any) -> str:
@@ -75,63 +26,82 @@ def describe(latency: Any) -> str:
     return f"median {median:.2f} ms, 99th percentile {p99:.2f} ms, {late} of {len(latency)} steps late"
 
 
-def compare_with_ring(folder: Path) -> None:
-    bare = ring(folder)
-    with hovering(folder, 1.0) as nodes, connect(30.0) as client:
+def describe_cpu(rig: Rig) -> str:
+    shares = rig.cpu_shares()
+    return ", ".join(f"{name} {share:.0%}" for name, share in (shares | {"in all": sum(shares.values())}).items())
+
+
+def compare_with_rings() -> None:
+    with ExitStack() as stack:
+        rigs = {}
+        for name, rig in {"bare ring": ring(False), "ring of bytes": ring(True), "imu to motors": hovering()}.items():
+            rigs[name] = stack.enter_context(rig)
+            rigs[name].pause()
+        for _ in range(TURNS):
+            for rig in rigs.values():
+                with rig.turn():
+                    time.sleep(TURN)
+                rig.pause()
+    ours = rigs["imu to motors"]
+    for name, rig in rigs.items():
+        print(f"{name}: {describe(rig.latencies())}")
+    for name in ("bare ring", "ring of bytes"):
+        median, p99 = np.percentile(ours.latencies(), [50, 99]) / np.percentile(rigs[name].latencies(), [50, 99])
+        print(f"ratio to the {name}: median {median:.2f}, 99th percentile {p99:.2f}")
+    print("share of one core:", describe_cpu(ours))
+
+
+def change_gains() -> None:
+    """The costliest change: all three attitude axes, with roll unlike pitch."""
+    with hovering() as rig, connect(30.0) as client:
         client.get_parameters(ATTITUDE, [])
-        for process in nodes.values():
-            process.cpu_percent()
-        start = time.monotonic()
-        time.sleep(SECONDS)
-        shares = {name: process.cpu_percent() for name, process in nodes.items()}
-        quiet_end = time.monotonic()
-        for change in np.linspace(0.01, 1.0, 100).tolist():
-            request = SetParameters.Request(
-                parameters=[Parameter("gains.roll.kd", value=20.0 + change).to_parameter_msg()]
-            )
-            assert client.call(SetParameters, f"{ATTITUDE}/set_parameters", request).results[0].successful
-            time.sleep(SECONDS / 100)
-        end = time.monotonic()
-    ours = latencies(folder / "loop.json", start, quiet_end)
-    ratio = np.percentile(ours, [50, 99]) / np.percentile(bare, [50, 99])
-    print(f"bare ring:        {describe(bare)}")
-    print(f"imu to motors:    {describe(ours)}")
-    print(f"ratio:            median {ratio[0]:.2f}, 99th percentile {ratio[1]:.2f}")
-    print(f"100 gain changes: {describe(latencies(folder / 'loop.json', quiet_end, end))}")
-    print("share of one core:", ", ".join(f"{name} {share:.0f}%" for name, share in shares.items()))
+        for changes in np.linspace(0.01, 1.0, TURNS * CHANGES_PER_TURN).reshape(TURNS, -1).tolist():
+            with rig.turn():
+                time.sleep(TURN)
+            with rig.turn("changing"):
+                for change in changes:
+                    kd = {"roll": 20.0 + change, "pitch": 20.0 - change, "yaw": 6.0 + change}
+                    values = [Parameter(f"gains.{axis}.kd", value=kd[axis]).to_parameter_msg() for axis in kd]
+                    request = SetParameters.Request(parameters=values)
+                    assert client.call(SetParameters, f"{ATTITUDE}/set_parameters", request).results[0].successful
+                    time.sleep(TURN / CHANGES_PER_TURN)
+    print(f"no gain changes: {describe(rig.latencies())}")
+    print(f"{TURNS * CHANGES_PER_TURN} gain changes: {describe(rig.latencies('changing'))}")
 
 
-def top_rate(folder: Path) -> None:
-    with hovering(folder, 0.0):
-        start = time.monotonic()
-        time.sleep(SECONDS / 2)
-        end = time.monotonic()
-    print(f"highest rate:     {len(latencies(folder / 'loop.json', start, end)) / (end - start):.0f} Hz")
+def top_rate() -> None:
+    with hovering(real_time_factor="0") as rig, rig.turn():
+        time.sleep(20.0)
+    print(f"highest rate: {len(rig.latencies()) / rig.seconds():.0f} Hz")
 
 
-def long_hover(folder: Path, minutes: float) -> None:
-    with hovering(folder, 1.0) as nodes:
-        start = time.monotonic()
+def flight_launch() -> None:
+    with hovering("flight", emulate="true", auto="true") as rig, rig.turn():
+        time.sleep(20.0)
+    print("share of one core in the flight launch:", describe_cpu(rig))
+
+
+def long_hover(minutes: float) -> None:
+    with hovering() as rig, rig.turn():
         time.sleep(6.0 * minutes)
-        before = {name: process.memory_info().rss for name, process in nodes.items()}
+        before = {name: process.memory_info().rss for name, process in rig.processes.items()}
         time.sleep(54.0 * minutes)
-        growth = {name: process.memory_info().rss - before[name] for name, process in nodes.items()}
-        end = time.monotonic()
-    print(f"{minutes:g} min of hover:  {describe(latencies(folder / 'loop.json', start, end))}")
+        growth = {name: process.memory_info().rss - before[name] for name, process in rig.processes.items()}
+    print(f"{minutes:g} min of hover: {describe(rig.latencies())}")
     print("memory growth after the first tenth:", ", ".join(f"{n} {b / 1e6:.1f} MB" for n, b in growth.items()))
-    print("(quad_sim holds this benchmark's own samples, 16 bytes a step)")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hover-minutes", type=float, default=10.0, help="0 leaves the long hover out")
     minutes = parser.parse_args().hover_minutes
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID="69")
-    with tempfile.TemporaryDirectory() as folder:
-        compare_with_ring(Path(folder))
-        top_rate(Path(folder))
-        if minutes:
-            long_hover(Path(folder), minutes)
+    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(DOMAIN))
+    compare_with_rings()
+    change_gains()
+    top_rate()
+    flight_launch()
+    if minutes:
+        long_hover(minutes)
 
 
 if __name__ == "__main__":

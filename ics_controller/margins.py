@@ -130,9 +130,12 @@ def gate(tuning: Tuning, results: Iterable[Margins], node: str = "") -> tuple[st
     return standing, waived
 
 
-def check_stability(vehicle: Vehicle, tuning: Tuning, node: str = "", axes: Iterable[str] = INNER_FIRST) -> str:
-    """The second gate. Raises `RefusedError`. Returns a warning if gains pass only because the check is off."""
-    standing, waived = gate(tuning, margins(vehicle, tuning, axes), node)
+def check_stability(vehicle: Vehicle, tuning: Tuning, node: str = "", results: list[Margins] | None = None) -> str:
+    """The second gate, on `results` or else on every loop.
+
+    Raises `RefusedError`. Returns a warning if gains pass only because the check is off.
+    """
+    standing, waived = gate(tuning, margins(vehicle, tuning) if results is None else results, node)
     if standing:
         raise RefusedError(
             f"On {vehicle.name}, {standing}. Lower that loop's kp or ki, or move its kd; "

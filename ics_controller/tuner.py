@@ -1,6 +1,6 @@
 """Change one controller's gains in flight: both gates, a bumpless swap, and a way back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from math import radians
 
@@ -11,7 +11,7 @@ from ics_common.options import ATTITUDE, AXES, GATE_OPTIONS, POSITION
 from ics_common.signals import Event, Level, LinkStatus, Settings
 from ics_common.vehicle import Vehicle
 from ics_controller.law import FADE_TIME, ControlLaw
-from ics_controller.margins import INNER_FIRST, affected_loops, check_stability, gate, margins
+from ics_controller.margins import INNER_FIRST, Margins, affected_loops, check_stability, gate, margins
 from ics_controller.oscillation import OscillationDetector
 from ics_controller.tuning import Tuning
 
@@ -28,6 +28,7 @@ class Tuner:
         self._trusted = self.tuning = tuning
         self._t = self._delay = 0.0
         self._untried = False
+        self._prepared: tuple[Tuning, list[str], list[Margins]] | None = None
         self.events: list[Event] = []
         """What happened since the caller last cleared this list."""
 
@@ -41,8 +42,29 @@ class Tuner:
     def set_link(self, link: LinkStatus) -> None:
         self._delay = link.delay
 
+    def prepare(self, values: Mapping[str, object]) -> Iterator[None]:
+        """Do the costly part of the next `judge` ahead, in pieces that each fit between two control steps."""
+        try:
+            wanted, axes = self._propose(values)
+        except RefusedError:
+            return
+        results = []
+        for axis in axes:
+            yield
+            results += self._margins(wanted, [axis])
+        self._prepared = wanted, axes, results
+        yield
+
     def judge(self, values: Mapping[str, object]) -> tuple[Tuning, str]:
         """The tuning that these values would make, and a warning or "". Raises `RefusedError`; changes nothing."""
+        prepared, self._prepared = self._prepared, None
+        wanted, axes = self._propose(values)
+        # Any gain of any node may have changed since the preparation.
+        results = prepared[2] if prepared and prepared[:2] == (wanted, axes) else self._margins(wanted, axes)
+        return wanted, check_stability(self._vehicle, wanted, self._node, results)
+
+    def _propose(self, values: Mapping[str, object]) -> tuple[Tuning, list[str]]:
+        """The first gate. Gives the tuning, and the loops for the second to check."""
         node, present = self._node, self.tuning
         entries = {name: Entry(str(value), node) for name, value in values.items()}
         try:
@@ -58,13 +80,14 @@ class Tuner:
         changed = {axis for axis in AXES[node] if wanted.gains[axis] != present.gains[axis]}
         # With a check off, any loop may be the one to warn of.
         checked = wanted.position.stability_check and wanted.attitude.stability_check
-        axes = affected_loops(changed) if checked and not options else INNER_FIRST
-        return wanted, check_stability(self._vehicle.with_measured_delay(self._delay), wanted, node, axes)
+        return wanted, affected_loops(changed) if checked and not options else list(INNER_FIRST)
+
+    def _margins(self, tuning: Tuning, axes: Iterable[str] = INNER_FIRST) -> list[Margins]:
+        return margins(self._vehicle.with_measured_delay(self._delay), tuning, axes)
 
     def objection(self) -> str:
         """What the gate has against the gains in force, whether or not the check is on."""
-        results = margins(self._vehicle.with_measured_delay(self._delay), self.tuning)
-        return " and ".join(filter(None, gate(self.tuning, results)))
+        return " and ".join(filter(None, gate(self.tuning, self._margins(self.tuning))))
 
     def apply(self, tuning: Tuning) -> None:
         """Put a tuning from `judge` in force."""

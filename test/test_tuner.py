@@ -19,6 +19,32 @@ def autopilot():
     return Flight(load_setup("hover", "paper_initial")).autopilot
 
 
+@pytest.mark.parametrize("kd", [4.0, 12.0, 1.0])
+def test_a_change_prepared_in_pieces_gets_the_same_verdict(autopilot, kd):
+    def verdict():
+        try:
+            return tuner.judge({"gains.x.kd": kd})
+        except RefusedError as error:
+            return str(error)
+
+    tuner = autopilot.tuners[POSITION]
+    at_once = verdict()
+    list(tuner.prepare({"gains.x.kd": kd}))
+    assert verdict() == at_once and isinstance(at_once, str) == (kd != 4.0)
+
+
+def test_a_preparation_does_not_vouch_for_other_gains_or_outlast_a_change_on_the_other_node(autopilot):
+    tuner = autopilot.tuners[POSITION]
+    list(tuner.prepare({"gains.x.kd": 4}))
+    with pytest.raises(RefusedError, match="the x loop"):
+        tuner.judge({"gains.x.kd": 12})
+    list(tuner.prepare({"gains.x.kd": 4}))
+    soft = autopilot.tuners[ATTITUDE].settings.values | {"gains.pitch.k1": 1.0, "gains.pitch.k2": 1.0}
+    tuner.set_peer(ATTITUDE, Settings(0.0, soft))
+    with pytest.raises(RefusedError, match="through pitch"):
+        tuner.judge({"gains.x.kd": 4})
+
+
 @pytest.mark.parametrize(("value", "expected"), [(4, 4.0), (4.5, 4.5), ("3e0", 3.0), ("2500e-3", 2.5)])
 def test_integers_and_numbers_as_text_are_numbers(autopilot, value, expected):
     assert autopilot.set_parameters(POSITION, {"gains.x.kd": value}) == ""

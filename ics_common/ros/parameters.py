@@ -97,24 +97,29 @@ class ParameterNode(Node):
         except (RefusedError, InputError) as error:
             return SetParametersResult(successful=False, reason=str(error))
 
-    def next_gap(self) -> Any:
-        """A future that ends when a change would hold up no control step, or `None` if now will do."""
+    def schedule(self, values: dict[str, Any]) -> Any:
+        """A future that ends when this change would hold up no control step, or `None` if now will do."""
         return None
 
     def _between_steps(self, serve: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
         async def wait_and_serve(request: Any, response: Any) -> Any:
-            if (gap := self.next_gap()) is not None:
-                await gap
+            values = {parameter.name: parameter.value for parameter in self._split(request)[1]}
+            if (turn := self.schedule(values)) is not None:
+                await turn
             return serve(request, response)
 
         return wait_and_serve
 
     def _set_together(self, request: Any, response: Any) -> Any:
-        parameters = [Parameter.from_parameter_msg(message) for message in request.parameters]
-        group = [parameter for parameter in parameters if self._concerns(self.get_name(), parameter.name)]
+        parameters, group = self._split(request)
         verdict = self.set_parameters_atomically(group)
         response.results = [verdict if p in group else self.set_parameters_atomically([p]) for p in parameters]
         return response
+
+    def _split(self, request: Any) -> tuple[list[Any], list[Any]]:
+        """A request's parameters, and those of them that are this node's tuning."""
+        parameters = [Parameter.from_parameter_msg(message) for message in request.parameters]
+        return parameters, [parameter for parameter in parameters if self._concerns(self.get_name(), parameter.name)]
 
     def _holds(self, name: str, value: Any) -> bool:
         if not self.has_parameter(name):

@@ -1,6 +1,8 @@
 """What the two controller nodes share: gains as parameters, both gates, and the gains in force as a topic."""
 
 import time
+from collections import deque
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -44,10 +46,10 @@ class TunedNode(FlightNode):
         self.declare_options(self.start_tuning.options_of(name))
         self._terms_clock = self.vehicle.slow_clock()
         self._publish_gains = self.publisher(topics.GAINS[name])
-        self._unpublished: list[Settings] = []
         self._step_time = 0.0
-        self._gaps: list[Any] = []
-        self.create_timer(0.25, lambda: None if self._stepping() else self._use_gap())
+        self._chores: deque[Iterator[None]] = deque()
+        """Work that is done in order, one piece just after each control step, when the next is furthest off."""
+        self.create_timer(0.25, self._finish_chores)
         self.enable_events()
 
     def tune(self, law: ControlLaw) -> None:
@@ -61,8 +63,8 @@ class TunedNode(FlightNode):
     def after_step(self, t: float, airborne: bool) -> bool:
         """Returns whether it is time to publish the terms."""
         self._step_time = time.monotonic()
-        if self._unpublished or self._gaps:
-            self._use_gap()
+        if self._chores:
+            self._do_piece()
         if self._tuner.step(t, airborne):
             self._warning = self._tuner.objection()
             self._show_tuning()
@@ -84,32 +86,39 @@ class TunedNode(FlightNode):
     def status(self) -> tuple[Level, str, dict[str, str]]:
         return (Level.WARN, self._warning, {}) if self._warning else super().status()
 
-    def next_gap(self) -> Any:
-        if not self._stepping():
+    def schedule(self, values: dict[str, Any]) -> Any:
+        if not (self._stepping() or self._chores):
             return None
-        self._gaps.append(Future())
-        return self._gaps[-1]
+        turn = Future()
+
+        def prepare() -> Iterator[None]:
+            yield from self._tuner.prepare(values)
+            turn.set_result(None)
+
+        self._chores.append(prepare())
+        return turn
 
     def _stepping(self) -> bool:
         return time.monotonic() - self._step_time < 4.0 * self.vehicle.period
 
-    def _use_gap(self) -> None:
-        """Do one piece of waiting work, now that the next step is as far off as it gets."""
-        if self._unpublished:
-            self._publish_changes()
-        elif self._gaps:
-            self._gaps.pop(0).set_result(None)
+    def _do_piece(self) -> None:
+        try:
+            next(self._chores[0])
+        except StopIteration:
+            self._chores.popleft()
+
+    def _finish_chores(self) -> None:
+        while self._chores and not self._stepping():
+            self._do_piece()
 
     def _show_tuning(self) -> None:
         self.store(self._tuner.tuning.parameters(self._role))
-        self._unpublished.append(self._tuner.settings)
-        # In flight, telling the world waits for the end of the next step, so that no one gap holds all the work.
-        if not self._stepping():
-            self._publish_changes()
+        self._chores.append(self._tell(self._tuner.settings))
+        self._finish_chores()
 
-    def _publish_changes(self) -> None:
-        while self._unpublished:
-            self._publish_gains(self._unpublished.pop(0))
+    def _tell(self, settings: Settings) -> Iterator[None]:
+        self._publish_gains(settings)
+        yield
         self.announce(self._tuner.events)
 
     def _warn(self, warning: str) -> None:

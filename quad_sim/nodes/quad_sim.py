@@ -14,7 +14,9 @@ from quad_sim.nodes.world_node import WorldNode
 
 CLOCK_PERIOD = 0.05
 CATCH_UP = 0.05
-"""After a stall, the simulator hurries to make up no more than this many seconds."""
+"""After a stall, the simulator makes up no more than this many seconds."""
+HURRY = 0.85
+"""It does so with steps of this share of the period, which still leaves the slow nodes their turn."""
 
 
 class SimulatorNode(WorldNode):
@@ -52,7 +54,7 @@ class SimulatorNode(WorldNode):
         if self.wall_period:
             now = time.monotonic()
             self._due = max(self._due + self.wall_period, now - CATCH_UP)
-            time.sleep(max(self._due - now, 0.0))
+            time.sleep(max(self._due - now, self._sent + HURRY * self.wall_period - now, 0.0))
         self._send_imu()
 
     def _send_news(self) -> None:

@@ -1,0 +1,117 @@
+"""Groups of ROS processes whose loops are timed, and which can take turns on the cores."""
+
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+from ros_probes import HOPS
+
+from ics_tools.launching.description import Plan
+from ics_tools.launching.plan import make_plan
+from ics_tools.launching.supervisor import node_command
+from ics_tools.ros.transport import launch_variables
+
+DOMAIN = 67
+"""Of our nodes. Each ring has one of the next, so that no rig discovers another."""
+PROBES = [sys.executable, str(Path(__file__).with_name("ros_probes.py"))]
+SETTLING = 0.25
+"""After a pause, timers fire together and the simulator catches up. That is left out."""
+
+
+class Rig:
+    """Only what happens in a `turn` counts, which wakes the processes if they were paused.
+
+    Latencies are known once the rig is closed.
+    """
+
+    def __init__(self) -> None:
+        self._folder = tempfile.TemporaryDirectory()
+        self.folder = Path(self._folder.name)
+        self.processes: dict[str, Any] = {}
+        self._turns: dict[str, list[tuple[float, float]]] = {}
+        self._cpu: dict[str, float] = {}
+        self._samples = np.empty((0, 2))
+
+    def start(self, commands: dict[str, list[str]], variables: dict[str, str], ready: str) -> None:
+        """Returns when a process has printed `ready`."""
+        log = self.folder / "log.txt"
+        with log.open("w") as file:
+            for name, command in commands.items():
+                self.processes[name] = psutil.Popen(command, env=os.environ | variables, stdout=file, stderr=file)
+        while ready not in log.read_text():
+            assert all(process.poll() is None for process in self.processes.values()), log.read_text()
+            time.sleep(0.2)
+
+    def pause(self) -> None:
+        for process in self.processes.values():
+            process.suspend()
+
+    @contextmanager
+    def turn(self, label: str = "") -> Iterator[None]:
+        for process in self.processes.values():
+            process.resume()
+        time.sleep(SETTLING)
+        start, used = time.monotonic(), self._cpu_times()
+        yield
+        self._turns.setdefault(label, []).append((start, time.monotonic()))
+        if not label:
+            self._cpu = {name: self._cpu.get(name, 0.0) + now - used[name] for name, now in self._cpu_times().items()}
+
+    def seconds(self, label: str = "") -> float:
+        return sum(end - start for start, end in self._turns[label])
+
+    def cpu_shares(self) -> dict[str, float]:
+        return {name: used / self.seconds() for name, used in self._cpu.items()}
+
+    def latencies(self, label: str = "") -> Any:
+        """Of the steps that began in these turns, early enough not to be cut by a pause."""
+        sent, latency = self._samples.T
+        return latency[np.any([(start < sent) & (sent < end - 0.1) for start, end in self._turns[label]], axis=0)]
+
+    def close(self) -> None:
+        for process in self.processes.values():
+            process.resume()
+        for process in self.processes.values():
+            process.terminate()
+        psutil.wait_procs(self.processes.values())
+        if (file := self.folder / "samples").exists():
+            self._samples = np.fromfile(file).reshape(-1, 2)
+        self._folder.cleanup()
+
+    def _cpu_times(self) -> dict[str, float]:
+        return {name: sum(process.cpu_times()[:2]) for name, process in self.processes.items()}
+
+
+@contextmanager
+def hovering(kind: str = "sim", **arguments: str) -> Iterator[Rig]:
+    """A launch's nodes, with the vehicle in the air."""
+    with closing(Rig()) as rig:
+        scenario = rig.folder / "hover.yaml"
+        scenario.write_text("mission: {climb_s: 3, path: {hold_s: 80000}}")
+        plan = make_plan(kind, {"scenario": str(scenario), **arguments})
+        commands = {node.name: node_command(node, "") for node in plan.nodes}
+        if "quad_sim" in commands:
+            commands["quad_sim"][:3] = [*PROBES, "simulator", str(rig.folder / "samples")]
+        rig.start(commands, _variables(plan, DOMAIN), "]: path")
+        yield rig
+
+
+@contextmanager
+def ring(raw: bool) -> Iterator[Rig]:
+    """Bare relays, with the simulation's DDS settings. `raw` relays pass bytes on, and never build a message."""
+    with closing(Rig()) as rig:
+        words = [*PROBES, "raw" if raw else "plain"]
+        commands = {f"relay_{index}": [*words, str(index), str(rig.folder / "samples")] for index in range(HOPS)}
+        rig.start(commands, _variables(make_plan("sim", {}), DOMAIN + 1 + raw), "closed")
+        yield rig
+
+
+def _variables(plan: Plan, domain: int) -> dict[str, str]:
+    return launch_variables(plan, os.environ) | {"ROS_DOMAIN_ID": str(domain)}
