@@ -97,6 +97,21 @@ def test_a_timescale_slows_a_built_in_shape():
     assert setup.with_trajectory("", 2.0).load_path().duration == 2 * setup.load_path().duration
 
 
+def test_a_ramp_as_long_as_the_loops_may_be_stretched():
+    setup = load_setup("circle", settings=[PATH + "loops=3", PATH + "period_s=5", PATH + "ramp_s=15"])
+    assert setup.with_trajectory("", 1.22).load_path().duration == pytest.approx(1.22 * 30)
+
+
+@pytest.mark.parametrize("setting", ["hold_s=12000", "loops=6000"])
+def test_a_long_flight_is_offered_its_timescale_too(setting):
+    assert load_setup("circle", settings=[PATH + "period_s=2", PATH + setting]).judge_path().timescale == 1.4
+
+
+def test_no_timescale_is_offered_that_would_make_the_path_too_long(check):
+    result = check("t[s],x,y,z\n0,0,0,1\n9000,2,0,1\n9001,2,0,1\n9002,0,0,1\n9003,0,0,1")
+    assert result.status == 2 and "No timescale cures it" in result.err
+
+
 @pytest.mark.parametrize("timescale", ["0", "-1", "nan", "inf", "5000", "slow"])
 def test_a_senseless_timescale_is_bad_input(check, timescale):
     result = check("0,0,1", "--timescale", timescale)

@@ -12,7 +12,7 @@ from ics_common.mission import MAX_TIMESCALE, Mission, PathSpec
 from ics_common.vehicle import Vehicle
 from ics_controller.trajectories import check
 from ics_controller.trajectories.base import FLOOR_CLEARANCE, FlightPath
-from ics_controller.trajectories.route import MAX_PATH_DURATION, Route
+from ics_controller.trajectories.route import Route
 from ics_controller.trajectories.shapes import Shape
 
 MAX_PROBLEMS = 6
@@ -113,10 +113,13 @@ def _flyable_timescale(
     while not all(demand.met for demand in check.demands(path.samples, vehicle, payload_kg)):
         more = check.least_timescale(path.samples, vehicle, payload_kg)
         timescale = check.round_up(spec.timescale * more)
-        if timescale > MAX_TIMESCALE or path.duration * timescale / spec.timescale > MAX_PATH_DURATION:
+        if timescale > MAX_TIMESCALE:
             return None
-        spec = replace(spec, timescale=timescale)
-        path = build(spec)
+        try:
+            spec = replace(spec, timescale=timescale)
+            path = build(spec)
+        except ValueError:  # The path would last too long.
+            return None
     return spec.timescale
 
 

@@ -1,12 +1,11 @@
 """The built-in paths. Each starts and ends at rest, and counts from the hover point."""
 
-from dataclasses import replace
 from functools import cached_property
 from math import cos, radians, sin, tau
 
 import numpy as np
 
-from ics_common.frames import ZERO, Vector, clamp
+from ics_common.frames import ZERO, Vector
 from ics_common.mission import PathSpec
 from ics_common.signals import Reference
 from ics_controller.trajectories.move import Move, Polynomial
@@ -21,12 +20,12 @@ class Shape:
     relative_yaw = True
 
     def __init__(self, spec: PathSpec) -> None:
-        k = spec.timescale
-        self._spec = spec = replace(spec, period_s=k * spec.period_s, ramp_s=k * spec.ramp_s, timescale=1.0)
+        self._spec = spec
+        self._period, self._ramp_time = spec.timescale * spec.period_s, spec.timescale * spec.ramp_s
         self.kind = f"the built-in {spec.shape}"
-        self._step = Move(Reference(0.0, ZERO), spec.size_m, radians(spec.turn_deg), spec.period_s)
-        looping = spec.loops * spec.period_s + spec.ramp_s
-        self.duration = spec.wait_s + {"hover": 0.0, "step": spec.period_s}.get(spec.shape, looping) + spec.hold_s
+        self._step = Move(Reference(0.0, ZERO), spec.size_m, radians(spec.turn_deg), self._period)
+        looping = spec.loops * self._period + self._ramp_time
+        self.duration = spec.wait_s + {"hover": 0.0, "step": self._period}.get(spec.shape, looping) + spec.hold_s
 
     @property
     def bounds(self) -> tuple[Vector, Vector]:
@@ -43,17 +42,18 @@ class Shape:
     @cached_property
     def samples(self) -> Samples:
         """The two ramps and one loop at full speed, since the other loops are the same."""
-        spec = self._spec
-        spans = [(0.0, spec.period_s)]
+        spec, period, ramp = self._spec, self._period, self._ramp_time
+        spans = [(0.0, period)]
         if spec.shape in ("circle", "figure_eight"):
-            spans = [(0.0, spec.ramp_s), (spec.ramp_s, spec.period_s), (spec.loops * spec.period_s, spec.ramp_s)]
-        counts = [min(round(40 + 80 * length / spec.period_s), 2000) | 1 for _, length in spans]
+            spans = [(0.0, ramp), (ramp, period), (spec.loops * period, ramp)]
+        counts = [min(round(40 + 80 * length / period), 2000) | 1 for _, length in spans]
         t = np.concatenate([spec.wait_s + np.linspace(a, a + length, n) for (a, length), n in zip(spans, counts)])
+        t.sort()
         rows = [
             ((*r.position, r.yaw), (*r.velocity, r.yaw_rate), (*r.acceleration, r.yaw_acceleration))
-            for r in map(self.sample, np.sort(t).tolist())
+            for r in map(self.sample, t.tolist())
         ]
-        return Samples(np.sort(t), *np.array(rows).transpose(1, 0, 2))
+        return Samples(t, *np.array(rows).transpose(1, 0, 2))
 
     def place(self, t: float) -> str:
         return f"mission.path, {t:.1f} s into the {self._spec.shape}"
@@ -64,8 +64,8 @@ class Shape:
             return Reference(t, ZERO)
         if spec.shape == "step":
             return self._step.sample(t - spec.wait_s)._replace(t=t)
-        up, down = self._ramp(t - spec.wait_s), self._ramp(t - spec.wait_s - spec.loops * spec.period_s)
-        phase = [tau / spec.period_s * (a - b) for a, b in zip(up, down)]
+        up, down = self._ramp(t - spec.wait_s), self._ramp(t - spec.wait_s - spec.loops * self._period)
+        phase = [tau / self._period * (a - b) for a, b in zip(up, down)]
         x = _sine(spec.size_m[0], phase)
         if spec.shape == "figure_eight":
             y = _sine(spec.size_m[1], [2.0 * p for p in phase])
@@ -77,12 +77,12 @@ class Shape:
 
     def _ramp(self, t: float) -> list[float]:
         """A clock that starts at t = 0 and whose rate rises to 1 as s(t/ramp), with four derivatives."""
-        ramp = self._spec.ramp_s
+        ramp = self._ramp_time
         if t <= 0.0:
             return [0.0] * 5
         if t >= ramp:
             return [t - 0.5 * ramp, 1.0, 0.0, 0.0, 0.0]
-        return [value * ramp ** (1 - n) for n, value in enumerate(_RAMP.derivatives(clamp(t / ramp, 0.0, 1.0)))]
+        return [value * ramp ** (1 - n) for n, value in enumerate(_RAMP.derivatives(t / ramp))]
 
 
 def _sine(amplitude: float, phase: list[float]) -> list[float]:
