@@ -43,7 +43,7 @@ class PathSpec:
     vehicle_id: str = ""
     """Which vehicle's rows to take from a file that holds several."""
     columns: str = ""
-    """The names of a file's unnamed columns, such as `t,x,y,z`."""
+    """Names every column of a file in place of its header, such as `t,x,y,z`."""
 
     def __post_init__(self) -> None:
         looping = self.shape in ("circle", "figure_eight")

@@ -9,6 +9,7 @@ from ics_common.signals import TIME_TOLERANCE
 from quad_sim.faults import FaultScript
 
 LATE = 0.03
+"""The seconds by which a late packet is held back."""
 
 
 class Radio:

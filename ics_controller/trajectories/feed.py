@@ -171,7 +171,8 @@ class TrajectoryFeed:
 
     def _target(self, points: Points, arrival: Arrival) -> Target:
         if len(points.position) == 1:
-            p, v, a = (np.zeros((1, 4)) if x is None else x for x in (points.position, *points[-2:]))
+            p = points.position
+            v, a = (np.zeros((1, 4)) if x is None else x for x in (points.velocity, points.acceleration))
             self._check(Samples(np.zeros(1), p, v, a), lambda _: points.source.place(0), arrival.floor)
             t = np.linspace(0.0, STREAM_TIMEOUT, 7)[:, None]
             samples = Samples(t[:, 0], p + t * (v + 0.5 * t * a), v + t * a, a + 0.0 * t)

@@ -11,7 +11,7 @@ from ics_common.errors import InputError
 from ics_common.frames import heading
 from ics_common.mission import PathSpec
 from ics_common.table import Table, read_table
-from ics_common.units import UNITS, parse_title
+from ics_common.units import UNITS, Quantity, parse_title
 from ics_common.vehicle import Vehicle
 from ics_controller.trajectories.fitting import fit
 from ics_controller.trajectories.route import JUMP, MAX_DISTANCE, Points, Route, Source, describe_step, is_flat, lengths
@@ -31,7 +31,7 @@ _NAMES = {
     **{f"q{part}": (f"q_{part}", f"orientation_{part}", f"pose_orientation_{part}") for part in "xyzw"},
 }
 # Columns that cannot be ignored when the thing they seem to give is otherwise missing.
-_LOOKALIKES = {
+_LOOKALIKES: dict[str, tuple[Quantity, re.Pattern[str]]] = {
     "t": ("time", re.compile(r"time|stamp|duration|^(t|dt|secs?|seconds)(_|$)")),
     "yaw": ("angle", re.compile(r"(yaw|heading|psi)(?!_?(rate|dot|vel|acc))|^(theta|angle|q_?[0-3xyzw])$")),
 }
@@ -143,7 +143,7 @@ def _read_points(table: Table, source: Source, strict: bool) -> Points:
 
 def _reject_lookalikes(table: Table, name: str) -> None:
     quantity, pattern = _LOOKALIKES[name]
-    units = next(units for kind, units in UNITS.items() if kind == quantity)
+    units = UNITS[quantity]
     for column in table.columns:
         if pattern.search(column.name) or (column.unit in units and not re.search("roll|pitch|tilt", column.name)):
             raise InputError(
@@ -200,10 +200,14 @@ def _read_polynomials(table: Table, source: Source) -> Route:
 
 def _describe_jumps(source: Source, gaps: Array, kicks: Array) -> list[str]:
     broken, jerked = lengths(gaps) > JUMP, lengths(kicks) > SPEED_JUMP
+
+    def what(row: int) -> str:
+        if broken[row]:
+            return f"path jumps by {describe_step(gaps[row])}"
+        return f"velocity jumps by {lengths(kicks[row]):.2f} m/s"
+
     return [
-        f"{source.place(row + 1)}: the "
-        + (f"path jumps by {describe_step(gaps[row])}" if broken[row] else "velocity jumps")
-        + ("" if broken[row] else f" by {lengths(kicks[row]):.2f} m/s")
-        + " where this piece begins. Make it start as the one before ends, or give the path as waypoints."
+        f"{source.place(row + 1)}: the {what(row)} where this piece begins. "
+        "Make it start as the one before ends, or give the path as waypoints."
         for row in np.flatnonzero(broken | jerked)[:100]
     ]

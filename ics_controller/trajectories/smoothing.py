@@ -22,8 +22,13 @@ _DEGREE = 5
 _PIECES_A_PERIOD = 8
 
 
-def smooth(times: Array, position: Array, cutoff_hz: float = CUTOFF_HZ, faithful: bool = True) -> Spline:
-    """The curve with the least ∫(error² + snap²/ω⁸): a low-pass filter of the eighth order, with no lag."""
+def smooth(times: Array, position: Array, faithful: bool = True) -> Spline:
+    """The curve with the least ∫(error² + snap²/ω⁸): a low-pass filter of the eighth order, with no lag.
+
+    Args:
+        faithful: raise the cutoff until the curve is close to every sample.
+    """
+    cutoff_hz = CUTOFF_HZ
     step = float(np.median(np.diff(times)))
     # Fourth differences hold little but noise, whose variance they multiply by 70.
     noise = float(np.median(lengths(np.diff(position, 4, axis=0)))) / np.sqrt(70.0)
