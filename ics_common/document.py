@@ -20,6 +20,7 @@ MAX_VALUES = 20_000
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[-+]?(0,\d+|\d+,(\d{1,2}|\d{4,}))([eE][-+]?\d+)?", re.ASCII)
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_ESCAPE_CURE = "Put text that has backslashes in single quotes."
 
 
 @dataclass(frozen=True)
@@ -117,11 +118,14 @@ def _parse(text: str, source: str, numbered: bool) -> list[Entry]:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         line = f", line {mark.line + 1}" if mark and numbered else ""
-        raise InputError(
-            f"{source}{line}: not valid YAML ({error.problem}). Check the indentation, colons and brackets."
-        ) from None
+        cure = _ESCAPE_CURE if "escape" in str(error.problem) else "Check the indentation, colons and brackets."
+        raise InputError(f"{source}{line}: not valid YAML ({error.problem}). {cure}") from None
     except yaml.YAMLError:
         raise InputError(f"{source}: holds control characters. Save it again as plain text.") from None
+    except InputError:
+        raise
+    except (ValueError, OverflowError):  # PyYAML does not check the range of an escape such as \UFFFFFFFF.
+        raise InputError(f"{source}: not valid YAML. {_ESCAPE_CURE}") from None
 
 
 class _Builder:

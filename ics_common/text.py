@@ -19,8 +19,12 @@ def read_text(path: Path, max_bytes: int) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    except (OSError, ValueError) as error:
+        if isinstance(error, OSError) and min(str(path)) >= " ":
+            raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        raise InputError(
+            f"{str(path)!r}: the path holds a control character. In YAML, put a path with backslashes in single quotes."
+        ) from None
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes / 2**20:g} MiB. Shorten or split it.")
     try:

@@ -68,6 +68,7 @@ class Rehearsal:
         if topic is topics.MOTORS and self._simulator.script.find("nan_commands"):
             signal = Motors(signal.t, (float("nan"), *signal.commands[1:]))
         self._listener(topic, signal)
+        # The autopilot publishes its gains while it is being built, before `self.autopilot` exists.
         if topic not in (topics.MOTORS, topics.FLIGHT_STATE, topics.ODOM, topics.FUSION_STATUS):
             return
         if BRIDGE in self.autopilot.silent:
@@ -85,7 +86,7 @@ class Rehearsal:
         manager, silent = self.autopilot.manager, self.autopilot.silent
         if fault.kind == "gain_change":
             try:
-                self.autopilot.set_parameters(fault.tuned_node, fault.parameters)
+                self.autopilot.set_parameters(*fault.gain_change())
             except RefusedError as error:
                 self._listener(topics.EVENTS, Event(self.now, "gains_refused", str(error), Level.WARN))
         elif fault.kind == "stop":

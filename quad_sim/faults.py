@@ -6,8 +6,10 @@ from math import inf
 from typing import Literal
 
 from ics_common.document import Entry
+from ics_common.errors import InputError
 from ics_common.gain_file import layer_of
 from ics_common.mission import MAX_DURATION
+from ics_common.options import ATTITUDE, POSITION
 from ics_common.schema import within
 from ics_common.signals import TIME_TOLERANCE, Event, Level
 
@@ -77,15 +79,19 @@ class Fault:
         }
         for key in (key for key in used if getattr(self, key) and not used[key]):
             raise ValueError(f"{kind} takes no {key}. Remove it.")
-        if kind == "gain_change" and self.tuned_node not in ("position_controller", "attitude_controller"):
-            raise ValueError("gain_change needs parameters of one controller. Write 'parameters: {gains.x.kd: 4}'.")
+        if kind == "gain_change":
+            self.gain_change()
 
-    @property
-    def tuned_node(self) -> str:
-        """The one node that has all of `parameters`, or an empty string."""
-        layer = layer_of({name: Entry(value, "gain_change") for name, value in self.parameters.items()})
+    def gain_change(self) -> tuple[str, dict[str, str]]:
+        """The one controller that has all of `parameters`, and their values under its own names for them."""
+        try:
+            layer = layer_of({name: Entry(value, "gain_change") for name, value in self.parameters.items()})
+        except InputError as error:
+            raise ValueError(str(error)) from None  # The reader adds the file and the line to a plain ValueError.
         owners = [node for node, entries in layer.items() if len(entries) == len(self.parameters) > 0]
-        return owners[0] if len(owners) == 1 else ""
+        if owners not in ([POSITION], [ATTITUDE]):
+            raise ValueError("gain_change needs parameters of one controller. Write 'parameters: {gains.x.kd: 4}'.")
+        return owners[0], {name: entry.text(name) for name, entry in layer[owners[0]].items()}
 
     def __str__(self) -> str:
         details = [self.node, f"{self.value:g}" if self.value else "", *map("=".join, self.parameters.items())]

@@ -5,7 +5,7 @@ from dataclasses import is_dataclass, replace
 from typing import get_args, get_type_hints
 
 import pytest
-from support import ROOT
+from support import ROOT, SHORT, fly, ics
 
 from ics_common.errors import InputError
 from ics_common.resources import find_config
@@ -63,6 +63,8 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]\n" for 
         ("mission: {path: {shape: circle, loops: 9000}}", "lasts over 86400 s"),
         ("format: 2", "format 2 is unknown"),
         ("wind: [", "not valid YAML"),
+        ('name: "\\UFFFFFFFF"', "not valid YAML"),
+        ("faults:\n- {kind: gain_change, parameters: {gains.x.kdd: 4}}", "line 2: .*Did you mean 'gains.x.kd'"),
         ("# nothing", "empty"),
         ("a: " + "[" * 5000, "20 levels"),
         (BOMB, "20000 values"),
@@ -89,6 +91,20 @@ def test_an_impossible_vehicle_is_refused(tmp_path, old, new, words):
     (tmp_path / "wrong.yaml").write_text(FILES["vehicle"][0].read_text().replace(old, new))
     with pytest.raises(InputError, match=f"wrong.yaml.*{words}"):
         load_vehicle(tmp_path / "wrong.yaml")
+
+
+@pytest.mark.parametrize("file", [r"C:\Users\me\path.csv", r"D:\01\a.csv", r"C:\temp\new.csv"])
+def test_a_windows_path_in_double_quotes_is_told_what_became_of_it(tmp_path, file):
+    (tmp_path / "mine.yaml").write_text(f'mission: {{path: {{file: "{file}"}}}}')
+    result = ics("sim", tmp_path / "mine.yaml")
+    assert result.status == 2 and "single quotes" in result.err
+
+
+def test_a_scripted_gain_change_may_put_the_node_before_the_name():
+    fault = "scenario.faults=[{kind: gain_change, at_s: 1, parameters: {position_controller.gains.x.kd: 4}}]"
+    _, log = fly("hover", "paper_initial", *SHORT, fault)
+    assert "gains_refused" not in [event.name for event in log["events"]]
+    assert log["gains/position_controller"][-1].values["gains.x.kd"] == pytest.approx(4)
 
 
 def test_a_partial_gain_file_changes_only_what_it_names(tmp_path):
