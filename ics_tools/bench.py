@@ -62,6 +62,8 @@ class Bench:
                 raise RefusedError(f"No link: {link.problem or 'nothing comes; check the address and the model'}.")
         packets = self._record(LINK_TIME).packets
         first, last = packets[0], packets[-1]
+        if last.time <= first.time:
+            raise RefusedError("The vehicle's time stands still. Wire the model's Clock to value 4 of the telemetry.")
         rate, wanted = (last.counter - first.counter) / (last.time - first.time), self._vehicle.control.rate_hz
         if not link.round_trip:
             raise RefusedError("The vehicle speaks but accepts no command. Check the model's command packet.")

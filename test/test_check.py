@@ -3,7 +3,7 @@ import threading
 import time
 from contextlib import closing
 from dataclasses import replace
-from math import radians
+from math import inf, radians
 
 import pytest
 from support import ics, wait_until
@@ -26,10 +26,10 @@ TURNS = {"LEFT side": (0.5, 0.02, 0.0), "NOSE": (0.03, 0.5, 0.0), "anticlockwise
 class Table:
     """A vehicle on the bench, wired as `truth` says, and a person who does what the prompts say."""
 
-    def __init__(self, truth, scheme="udp", publish=None, delay=0.0, answers=()):
+    def __init__(self, truth, scheme="udp", publish=None, delay=0.0, answers=(), clock=lambda t: t):
         self._truth, self._publish, self._delay, self._answers = truth, publish, delay, dict(answers)
         self._attitude, self._position, self._turn, self._steps_left = LEVEL, (1.0, 1.0, 0.1), ZERO, 0
-        self._closing = False
+        self._clock, self._closing = clock, False
         self.uri = free_loopback_uri(scheme)
         self.turned = []
         self._server = Server(parse_address(self.uri))
@@ -71,7 +71,7 @@ class Table:
             self.turned += [rotor for rotor, share in zip(self._truth.rotors, shares) if share]
             rates = scale(self._turn, 5.0) if self._steps_left else ZERO
             self._attitude, self._steps_left = turn(self._attitude, rates, 0.005), max(self._steps_left - 1, 0)
-            imu = Imu(t, add(rates, (0.01, -0.02, 0.01)), unrotate(self._attitude, (0.0, 0.0, GRAVITY)))
+            imu = Imu(self._clock(t), add(rates, (0.01, -0.02, 0.01)), unrotate(self._attitude, (0.0, 0.0, GRAVITY)))
             self._server.send(model.telemetry(imu, 12.4, time.monotonic() - accepted_at - self._delay))
             if self._publish:
                 self._publish(markers.to_reported(Pose(t, self._position, self._attitude)))
@@ -150,6 +150,12 @@ def test_a_link_too_slow_for_the_gains_fails(check):
     assert re.search(r"FAIL link delay: with the link's delay of 6\d ms", result.out)
 
 
+def test_a_model_whose_time_stands_still_is_told_so(check):
+    result, _ = check(QBALL, "--only", "link", clock=lambda t: 0.0)
+    assert result.status == 1
+    assert "time stands still" in result.err
+
+
 def test_the_wrong_byte_order_is_named(check):
     result, _ = check(replace(QBALL, link=LinkSpec(byte_order="big")), "--timeout", "2")
     assert result.status == 1
@@ -160,3 +166,21 @@ def test_a_vehicle_that_is_not_there_is_said_to_be_silent():
     result = ics("check", free_loopback_uri("udp"), "--timeout", "0.2")
     assert result.status == 1
     assert "No link: nothing comes" in result.err
+
+
+@pytest.mark.parametrize("timeout", ["0", "nan"])
+@pytest.mark.parametrize("command", ["check", "param", "land"])
+def test_a_senseless_timeout_is_bad_input(command, timeout):
+    words = {"check": [free_loopback_uri("udp")], "param": ["get", "node"], "land": []}[command]
+    result = ics(command, "--timeout", timeout, *words)
+    assert result.status == 2 and "--timeout" in result.err
+
+
+def test_a_service_may_be_awaited_for_ever(ros):
+    from std_srvs.srv import Trigger
+
+    from ics_tools.ros.client import connect
+
+    with connect(inf) as client:
+        client.node.create_service(Trigger, "/patience", lambda *_: Trigger.Response(success=True, message="done"))
+        assert client.trigger("patience") == (True, "done")

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from ics_bridge.optitrack import OptiTrack, parse_natnet
-from ics_common.errors import InputError, RefusedError
+from ics_common.errors import RefusedError
 from ics_common.signals import Pose
 from ics_common.stream import parse_address
 from ics_tools.bench import Bench
 from ics_tools.bench_rig import Rig
-from ics_tools.commands.common import add_setup_arguments
+from ics_tools.commands.common import add_setup_arguments, add_timeout_argument
 from ics_tools.flight_setup import load_setup
 from ics_tools.ros.availability import require_ros
 
@@ -23,14 +23,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     poses.add_argument("--mocap-topic", metavar="TOPIC", help="a motion-capture driver's PoseStamped topic")
     poses.add_argument("--natnet-uri", metavar="URI", help="natnet://HOST/BODY, to take poses from Motive")
     parser.add_argument("--only", choices=STEPS, help="run the link's step and this one")
-    parser.add_argument("--timeout", metavar="S", type=float, default=10.0, help="seconds to wait (default: 10)")
+    add_timeout_argument(parser)
     add_setup_arguments(parser)
 
 
 def run(arguments: Namespace) -> int:
     address = parse_address(arguments.uri)
-    if not arguments.timeout > 0.0:
-        raise InputError(f"--timeout is {arguments.timeout:g}. Give a number of seconds above 0.")
     setup = load_setup("hover", arguments.gains, arguments.vehicle, arguments.set)
     failures = 0
     with ExitStack() as stack:

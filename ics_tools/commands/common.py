@@ -28,7 +28,11 @@ def add_trajectory_arguments(parser: ArgumentParser) -> None:
         "--timescale", metavar="K", type=_positive, default=0.0, help="take K times as long over the path"
     )
     parser.add_argument("--vehicle-id", metavar="ID", default="", help="the vehicle to take from a file with several")
-    parser.add_argument("--columns", metavar="NAMES", default="", help="names for unnamed columns, such as t,x,y,z")
+    parser.add_argument("--columns", metavar="NAMES", default="", help="name every column, such as t,x,y,z,_")
+
+
+def add_timeout_argument(parser: ArgumentParser) -> None:
+    parser.add_argument("--timeout", metavar="S", type=_positive, default=10.0, help="seconds to wait (default: 10)")
 
 
 def _positive(text: str) -> float:

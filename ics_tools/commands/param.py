@@ -3,12 +3,13 @@
 from argparse import REMAINDER, ArgumentParser, Namespace
 
 from ics_common.errors import InputError
+from ics_tools.commands.common import add_timeout_argument
 from ics_tools.ros.availability import require_ros
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = "Several NAME VALUE pairs are one atomic change. `get` with no name lists every parameter."
-    parser.add_argument("--timeout", metavar="S", type=float, default=10.0, help="seconds to wait (default: 10)")
+    add_timeout_argument(parser)
     parser.add_argument("action", choices=["get", "set"])
     parser.add_argument("node", help="such as /position_controller")
     parser.add_argument("words", metavar="NAME [VALUE]", nargs=REMAINDER)

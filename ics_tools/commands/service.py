@@ -3,12 +3,13 @@
 from argparse import ArgumentParser, Namespace
 
 from ics_common.errors import RefusedError
+from ics_tools.commands.common import add_timeout_argument
 from ics_tools.ros.availability import require_ros
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--namespace", metavar="NS", default="", help="the vehicle's namespace")
-    parser.add_argument("--timeout", metavar="S", type=float, default=10.0, help="seconds to wait (default: 10)")
+    add_timeout_argument(parser)
 
 
 def run(arguments: Namespace) -> int:

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -52,16 +52,19 @@ class Client:
                 self._clients[name] = self.node.create_client(kind, name)
             except InvalidServiceNameException:
                 raise InputError(f"'{name}' is not a ROS name. Use letters, digits, _ and /.") from None
-        client, deadline = self._clients[name], time.monotonic() + self._timeout
-        while not client.service_is_ready() and time.monotonic() < deadline:
-            self.executor.spin_once(timeout_sec=0.01)
-        if not client.service_is_ready():
+        client = self._clients[name]
+        if not self._wait(client.service_is_ready):
             raise RefusedError(f"Nothing offers {name}. Check the name, that the nodes run, and ROS_DOMAIN_ID.")
         future = client.call_async(request)
-        self.executor.spin_until_future_complete(future, timeout_sec=self._timeout)
-        if not future.done():
+        if not self._wait(future.done):
             raise RefusedError(f"{name} did not answer in {self._timeout:g} s. The request may still take effect.")
         return future.result()
+
+    def _wait(self, condition: Callable[[], bool]) -> bool:
+        deadline = time.monotonic() + self._timeout
+        while not condition() and time.monotonic() < deadline:
+            self.executor.spin_once(timeout_sec=0.01)
+        return condition()
 
 
 @contextmanager
