@@ -34,6 +34,17 @@ class TimedSimulator(SimulatorNode):
         self._file.close()
 
 
+class CrowdedSimulator(TimedSimulator):
+    """The worst that real sensors can do: every other message comes just before the IMU sample."""
+
+    def _send_news(self) -> None:
+        pass
+
+    def _send_imu(self) -> None:
+        super()._send_news()
+        super()._send_imu()
+
+
 def relay(index: int, raw: bool, file: Path) -> None:
     """Relay 0 sends at 200 Hz, as the simulator does, and times the way round. The others only pass it on."""
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
@@ -69,7 +80,7 @@ def relay(index: int, raw: bool, file: Path) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "simulator":
-        run(lambda: TimedSimulator(Path(sys.argv[2])))
+    if simulator := {"simulator": TimedSimulator, "crowded": CrowdedSimulator}.get(sys.argv[1]):
+        run(lambda: simulator(Path(sys.argv[2])))
     else:
         relay(int(sys.argv[2]), sys.argv[1] == "raw", Path(sys.argv[3]))

@@ -1,11 +1,12 @@
 """Groups of ROS processes whose loops are timed, and which can take turns on the cores."""
 
 import os
+import signal
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,8 @@ from ics_tools.launching.plan import make_plan
 from ics_tools.launching.supervisor import node_command
 from ics_tools.ros.transport import launch_variables
 
-DOMAIN = 67
-"""Of our nodes. Each ring has one of the next, so that no rig discovers another."""
+DOMAIN = 66
+"""Of our nodes. Each other rig has one of the next, so that no rig discovers another."""
 PROBES = [sys.executable, str(Path(__file__).with_name("ros_probes.py"))]
 SETTLING = 0.25
 """After a pause, timers fire together and the simulator catches up. That is left out."""
@@ -76,10 +77,10 @@ class Rig:
         return latency[np.any([(start < sent) & (sent < end - 0.1) for start, end in self._turns[label]], axis=0)]
 
     def close(self) -> None:
-        for process in self.processes.values():
-            process.resume()
-        for process in self.processes.values():
-            process.terminate()
+        for number in (signal.SIGCONT, signal.SIGTERM):
+            for process in self.processes.values():
+                with suppress(psutil.NoSuchProcess):
+                    process.send_signal(number)
         psutil.wait_procs(self.processes.values())
         if (file := self.folder / "samples").exists():
             self._samples = np.fromfile(file).reshape(-1, 2)
@@ -90,16 +91,16 @@ class Rig:
 
 
 @contextmanager
-def hovering(kind: str = "sim", **arguments: str) -> Iterator[Rig]:
-    """A launch's nodes, with the vehicle in the air."""
+def hovering(kind: str = "sim", crowded: bool = False, **arguments: str) -> Iterator[Rig]:
+    """A launch's nodes, with the vehicle in the air. `crowded` sends each pose just before an IMU sample."""
     with closing(Rig()) as rig:
         scenario = rig.folder / "hover.yaml"
         scenario.write_text("mission: {climb_s: 3, path: {hold_s: 80000}}")
         plan = make_plan(kind, {"scenario": str(scenario), **arguments})
         commands = {node.name: node_command(node, "") for node in plan.nodes}
         if "quad_sim" in commands:
-            commands["quad_sim"][:3] = [*PROBES, "simulator", str(rig.folder / "samples")]
-        rig.start(commands, _variables(plan, DOMAIN), "]: path")
+            commands["quad_sim"][:3] = [*PROBES, "crowded" if crowded else "simulator", str(rig.folder / "samples")]
+        rig.start(commands, _variables(plan, DOMAIN + crowded), "]: path")
         yield rig
 
 
@@ -109,7 +110,7 @@ def ring(raw: bool) -> Iterator[Rig]:
     with closing(Rig()) as rig:
         words = [*PROBES, "raw" if raw else "plain"]
         commands = {f"relay_{index}": [*words, str(index), str(rig.folder / "samples")] for index in range(HOPS)}
-        rig.start(commands, _variables(make_plan("sim", {}), DOMAIN + 1 + raw), "closed")
+        rig.start(commands, _variables(make_plan("sim", {}), DOMAIN + 2 + raw), "closed")
         yield rig
 
 

@@ -32,9 +32,11 @@ def describe_cpu(rig: Rig) -> str:
 
 
 def compare_with_rings() -> None:
+    peers = {"bare ring": ring(raw=False), "ring of bytes": ring(raw=True)}
+    ours = {"imu to motors": hovering(), "the same, crowded": hovering(crowded=True)}
     with ExitStack() as stack:
         rigs = {}
-        for name, rig in {"bare ring": ring(False), "ring of bytes": ring(True), "imu to motors": hovering()}.items():
+        for name, rig in (peers | ours).items():
             rigs[name] = stack.enter_context(rig)
             rigs[name].pause()
         for _ in range(TURNS):
@@ -42,13 +44,13 @@ def compare_with_rings() -> None:
                 with rig.turn():
                     time.sleep(TURN)
                 rig.pause()
-    ours = rigs["imu to motors"]
+    figures = {name: np.percentile(rig.latencies(), [50, 99]) for name, rig in rigs.items()}
     for name, rig in rigs.items():
         print(f"{name}: {describe(rig.latencies())}")
-    for name in ("bare ring", "ring of bytes"):
-        median, p99 = np.percentile(ours.latencies(), [50, 99]) / np.percentile(rigs[name].latencies(), [50, 99])
-        print(f"ratio to the {name}: median {median:.2f}, 99th percentile {p99:.2f}")
-    print("share of one core:", describe_cpu(ours))
+        for peer in peers if name in ours else ():
+            median, p99 = figures[name] / figures[peer]
+            print(f"    ratio to the {peer}: median {median:.2f}, 99th percentile {p99:.2f}")
+    print("share of one core:", describe_cpu(rigs["imu to motors"]))
 
 
 def change_gains() -> None:

@@ -3,7 +3,7 @@
 from math import hypot
 
 from ics_common.filters import low_pass_share
-from ics_common.frames import ZERO, Vector, blend, clamp, subtract, to_body_rates, to_euler, to_euler_rates, wrap
+from ics_common.frames import ZERO, Vector, add, blend, clamp, subtract, to_body_rates, to_euler, to_euler_rates, wrap
 from ics_common.mixer import Mixer
 from ics_common.options import ATTITUDE
 from ics_common.powertrain import Powertrain
@@ -94,4 +94,4 @@ class AttitudeController:
         share, boost = low_pass_share(self._lead_pole, dt), self._options.lead_ratio - 1.0
         self._slow_thrust += share * (thrust - self._slow_thrust)
         self._slow_torque = blend(self._slow_torque, torque, share)
-        return thrust + boost * (thrust - self._slow_thrust), blend(torque, self._slow_torque, -boost)
+        return thrust + boost * (thrust - self._slow_thrust), add(torque, subtract(torque, self._slow_torque), boost)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from math import radians
+from typing import NamedTuple
 
 from ics_common.document import Entry
 from ics_common.errors import InputError, RefusedError
@@ -19,6 +20,17 @@ REVERT_TIME = 0.05
 _NOISE_FLOOR = {POSITION: 0.004, ATTITUDE: radians(0.75)}
 
 
+class _Prepared(NamedTuple):
+    tuning: Tuning
+    axes: list[str]
+    delay: float
+    results: list[Margins]
+
+    def holds(self, tuning: Tuning, axes: list[str], delay: float) -> bool:
+        """The other node's gains and the link may have changed since. The delay always wavers a little."""
+        return tuning == self.tuning and axes == self.axes and abs(delay - self.delay) < 5e-4
+
+
 class Tuner:
     """`tuning` holds this node's gains and the newest known of the other nodes'."""
 
@@ -28,7 +40,7 @@ class Tuner:
         self._trusted = self.tuning = tuning
         self._t = self._delay = 0.0
         self._untried = False
-        self._prepared: tuple[Tuning, list[str], list[Margins]] | None = None
+        self._prepared: _Prepared | None = None
         self.events: list[Event] = []
         """What happened since the caller last cleared this list."""
 
@@ -48,19 +60,21 @@ class Tuner:
             wanted, axes = self._propose(values)
         except RefusedError:
             return
-        results = []
+        results, delay = [], self._delay
         for axis in axes:
             yield
             results += self._margins(wanted, [axis])
-        self._prepared = wanted, axes, results
+        self._prepared = _Prepared(wanted, axes, delay, results)
         yield
 
     def judge(self, values: Mapping[str, object]) -> tuple[Tuning, str]:
         """The tuning that these values would make, and a warning or "". Raises `RefusedError`; changes nothing."""
         prepared, self._prepared = self._prepared, None
         wanted, axes = self._propose(values)
-        # Any gain of any node may have changed since the preparation.
-        results = prepared[2] if prepared and prepared[:2] == (wanted, axes) else self._margins(wanted, axes)
+        if prepared and prepared.holds(wanted, axes, self._delay):
+            results = prepared.results
+        else:
+            results = self._margins(wanted, axes)
         return wanted, check_stability(self._vehicle, wanted, self._node, results)
 
     def _propose(self, values: Mapping[str, object]) -> tuple[Tuning, list[str]]:

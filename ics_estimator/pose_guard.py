@@ -8,6 +8,8 @@ from ics_common.signals import Pose
 
 MAX_LEAD = 0.5
 """A pose stamped further ahead of the IMU than this, in seconds, is on another clock."""
+BURST_MEMORY = 2.0
+"""For this many seconds after a burst, any pose may be the first of another."""
 
 
 class PoseQueue:
@@ -16,10 +18,10 @@ class PoseQueue:
     def __init__(self, rate: float) -> None:
         self._burst, self._stall = 0.2 / rate, 1.5 / rate
         self._last: Pose | None = None
-        self._accepted_time = -inf
+        self._accepted_time = self._burst_time = -inf
         self.waiting: deque[Pose] = deque(maxlen=500)
         self.punctual = False
-        """The newest pose came in its turn. One that ends a stall may be the first of a burst, and be replaced."""
+        """The newest pose came in its turn, after no stall and no burst. No newer one is expected to replace it."""
 
     def offer(self, pose: Pose, now: float) -> bool:
         """Queue a pose if it is sound. `now` is the newest IMU stamp, or infinity before there is one."""
@@ -38,10 +40,11 @@ class PoseQueue:
             return False
         if t < self._accepted_time + self._burst:
             # A burst was stamped on arrival, so its newest pose is the one that fits the stamp.
+            self._burst_time = t
             if self.waiting:
                 self.waiting[-1] = pose
             return False
-        self.punctual = t < self._accepted_time + self._stall
+        self.punctual = self._burst_time + BURST_MEMORY < t < self._accepted_time + self._stall
         self._accepted_time = t
         self.waiting.append(pose)
         return True

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ics_estimator.matrices import invert, mirrored
+from ics_estimator.matrices import mirrored
 
 
 class RecursiveLeastSquares:
@@ -41,12 +41,13 @@ class RecursiveLeastSquares:
         self.covariance: NDArray[np.float64] = np.diag(self._ceiling)
 
     def update(self, phi: NDArray[np.float64], y: NDArray[np.float64], noise: NDArray[np.float64], dt: float) -> None:
-        """Take the rows y = φ·θ, with positive definite noise covariance, dt seconds after the previous rows."""
+        """Take the rows y = φ·θ, with noise covariance `noise`, dt seconds after the previous rows."""
         p = self.covariance
         growth = np.sqrt(np.minimum(np.exp(dt * self._forgetting_rate), self._ceiling / p.diagonal()))
         p = p * growth[:, None].dot(growth[None])
         cross = phi.dot(p)
-        gain = invert(cross.dot(phi.T) + noise).dot(cross).T
+        # Wide bounds make this matrix nearly singular, and an explicit inverse would then spoil the covariance.
+        gain = np.linalg.solve(cross.dot(phi.T) + noise, cross).T
         self.covariance = (p - gain.dot(cross)).take(self._mirrored)
         self.project(self.theta + gain.dot(y - phi.dot(self.theta)))
 

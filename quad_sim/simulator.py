@@ -81,6 +81,7 @@ class Simulator:
         for command in commands:
             if not 0.0 <= command <= 1.0:
                 commands = tuple(clamp(u, 0.0, 1.0) if isfinite(u) else 0.0 for u in commands)
+                break
         powertrain, body = self.powertrain, self.body
         if self._faulty_mocap:
             commands = self._suffer_faults(commands)

@@ -53,6 +53,7 @@ def test_the_papers_mission_over_ros_equals_the_one_in_one_process(start, tmp_pa
     assert launch.wait() == 0, launch.output
     over_ros, (in_process, _) = summary_in(tmp_path), fly("figure_eight", "paper_tuned")
     assert over_ros["outcome"] == "landed" and "paper, tuned" in launch.output
+    assert "XMLPARSER" not in launch.output, "Fast DDS must have understood our profile"
     assert over_ros["mae_m"] == pytest.approx(in_process.mae_m, abs=0.002)
     assert over_ros["mass_kg"] == pytest.approx(in_process.mass_kg, abs=1e-3)
 
@@ -179,6 +180,28 @@ def test_gains_change_in_flight_without_a_bump_and_bad_ones_are_refused(start, g
 
     soft = ics("param", "--timeout", 300, "set", "/attitude_controller", "gains.pitch.k1", 4, "gains.pitch.k2", 1)
     assert soft.status == 1 and "the x loop (through pitch)" in soft.err
+
+
+@pytest.mark.parametrize("steps_stop", [False, True])
+def test_requests_sent_at_once_take_effect_in_their_order_however_long_each_takes_to_check(start, graph, steps_stop):
+    from rcl_interfaces.srv import SetParameters
+    from rclpy.parameter import Parameter
+
+    launch = start(*ICS, "launch", "sim", "gains:=paper_initial", "auto:=false", "real_time_factor:=0")
+    in_force, motors = graph.listen(topics.GAINS["attitude_controller"]), graph.listen(topics.MOTORS)
+    client = graph.client.node.create_client(SetParameters, "attitude_controller/set_parameters")
+    graph.wait_until(lambda: motors and in_force and client.service_is_ready(), "the loop")
+    graph.client.get_parameters("attitude_controller", [])
+    # Roll calls for three loops to be checked, yaw for one, and the infeasible kp for none.
+    changes = [{"roll.k2": 0.4, "yaw.k1": 5.0}, {"yaw.k1": 6.0}, {"yaw.kp": 900.0}, {"yaw.k1": 7.0}]
+    requests = [[Parameter(f"gains.{k}", value=v).to_parameter_msg() for k, v in c.items()] for c in changes]
+    answers = [client.call_async(SetParameters.Request(parameters=request)) for request in requests]
+    if steps_stop:
+        os.kill(launch.node_pid("quad_sim"), signal.SIGSTOP)
+    graph.wait_until(lambda: all(answer.done() for answer in answers) and len(in_force) == 4, "the answers")
+    os.kill(launch.node_pid("quad_sim"), signal.SIGCONT)
+    assert [answer.result().results[0].successful for answer in answers] == [True, True, False, True]
+    assert [settings.values["gains.yaw.k1"] for settings in in_force] == [4, 5, 6, 7]
 
 
 def test_a_dump_loads_back_at_start_up_and_while_running(start, graph, tmp_path):

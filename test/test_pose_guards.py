@@ -68,6 +68,11 @@ def test_a_punctual_pose_is_fused_before_the_next_imu_sample_comes():
     assert fusion.filter.state.t == before.t and fusion.filter.state.position[1] > before.position[1]
 
 
+def test_cameras_faster_than_the_vehicle_file_says_may_send_every_pose_in_a_burst():
+    errors, _ = glide(lambda pose: [pose._replace(position=add(pose.position, (-0.005, 0.0, 0.0))), pose])
+    assert max(distance for t, (distance, _) in errors.items() if t > 2.5) < 0.001
+
+
 def test_of_a_burst_with_one_stamp_only_the_newest_pose_counts():
     held = []
 

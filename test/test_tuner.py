@@ -45,6 +45,14 @@ def test_a_preparation_does_not_vouch_for_other_gains_or_outlast_a_change_on_the
         tuner.judge({"gains.x.kd": 4})
 
 
+def test_a_preparation_does_not_outlast_a_link_that_slows(autopilot):
+    tuner = autopilot.tuners[POSITION]
+    list(tuner.prepare({"gains.x.kd": 4}))
+    tuner.set_link(LinkStatus(0.0, True, 0.08, 0.0, True, False))
+    with pytest.raises(RefusedError, match="the x loop"):
+        tuner.judge({"gains.x.kd": 4})
+
+
 @pytest.mark.parametrize(("value", "expected"), [(4, 4.0), (4.5, 4.5), ("3e0", 3.0), ("2500e-3", 2.5)])
 def test_integers_and_numbers_as_text_are_numbers(autopilot, value, expected):
     assert autopilot.set_parameters(POSITION, {"gains.x.kd": value}) == ""

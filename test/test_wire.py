@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from ics_common import topics
 from ics_common.frames import IDENTITY, ZERO
 from ics_common.signals import AttitudeSetpoint, FlightState, Imu, Motors, Odometry, Phase, Reference
+from ics_tools.bags import cdr
 
 SIZES = {
     topics.IMU: 6,
@@ -65,6 +66,19 @@ def test_only_a_publishers_first_message_is_left_to_rclpy(wire, topic, monkeypat
     assert read(write(second)) == topic.decode(message_of(wire, topic, second))
 
 
+@pytest.mark.parametrize("topic", SIZES, ids=lambda topic: topic.name)
+def test_the_bytes_are_as_many_as_an_independent_serializer_writes(wire, topic):
+    pytest.importorskip("rosbags")
+    signal = topic.numeric.signal(1.0, (0.5,) * SIZES[topic])
+    assert len(wire.writer(topic)(signal)) == len(cdr.serialize(topic.encode(signal, cdr.new_message)))
+
+
+@pytest.mark.parametrize(("t", "back"), [(-1.5, -1.5), (2.0**31, -(2.0**31))])
+def test_no_stamp_ends_a_node(wire, t, back):
+    write, read = wire.writer(topics.IMU), wire.reader(topics.IMU)
+    assert [read(write(Imu(t, ZERO, ZERO))).t for _ in range(2)] == [back, back]
+
+
 def test_any_number_of_rotors_is_carried(wire):
     write, read = wire.writer(topics.MOTORS), wire.reader(topics.MOTORS)
     for count in (4, 4, 6, 6, 3, 0, 4):
@@ -111,19 +125,19 @@ def test_a_big_endian_sender_is_understood(wire):
 
 def test_a_repeated_flight_state_has_its_own_time(wire):
     topic = topics.FLIGHT_STATE
-    write, read = wire.writer(topic), wire.reader(topic)
+    read = wire.reader(topic)
+    data = {phase: wire.serialize_message(message_of(wire, topic, FlightState(0.0, phase))) for phase in Phase}
     phases = [Phase.ARMED, Phase.ARMED, Phase.HOVER, Phase.HOVER, Phase.ARMED]
     for step, phase in enumerate(phases):
-        state = FlightState(1.0 + 0.25 * step, phase, takeoff_time=1.0)
-        assert wire.deserialize_message(write(state), wire.message_class(topic.type)) == message_of(wire, topic, state)
-        assert read(write(state)) == state
+        stamped = data[phase][:4] + struct.pack("=iI", step, 250_000_000) + data[phase][12:]
+        assert read(stamped) == FlightState(step + 0.25, phase)
 
 
 @pytest.mark.parametrize(
     ("topic", "signal"), [(topics.IMU, Imu(1.0, ZERO, ZERO)), (topics.FLIGHT_STATE, FlightState(1.0))]
 )
 def test_a_message_that_is_cut_short_is_malformed_and_harms_no_other(wire, topic, signal):
-    data, read = wire.writer(topic)(signal), wire.reader(topic)
+    data, read = wire.serialize_message(message_of(wire, topic, signal)), wire.reader(topic)
     assert read(data) == signal
     for length in (8, 30, len(data) - 20):
         with pytest.raises(ValueError):

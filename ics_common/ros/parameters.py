@@ -97,16 +97,14 @@ class ParameterNode(Node):
         except (RefusedError, InputError) as error:
             return SetParametersResult(successful=False, reason=str(error))
 
-    def schedule(self, values: dict[str, Any]) -> Any:
-        """A future that ends when this change would hold up no control step, or `None` if now will do."""
-        return None
+    async def in_turn(self, values: dict[str, Any], serve: Callable[[], Any]) -> Any:
+        """Call `serve`, which makes this change, when it would hold up no control step."""
+        return serve()
 
     def _between_steps(self, serve: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
         async def wait_and_serve(request: Any, response: Any) -> Any:
             values = {parameter.name: parameter.value for parameter in self._split(request)[1]}
-            if (turn := self.schedule(values)) is not None:
-                await turn
-            return serve(request, response)
+            return await self.in_turn(values, lambda: serve(request, response))
 
         return wait_and_serve
 

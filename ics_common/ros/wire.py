@@ -1,4 +1,4 @@
-"""Signals to and from serialized messages, which nodes publish and take as bytes.
+"""Signals to and from the bytes of their messages.
 
 Building one rclpy message costs more than a control step. The loop's messages are all alike but for a few numbers, so
 rclpy serializes one of each, and after that only those numbers are written and read. Any other message, such as one
@@ -8,7 +8,9 @@ from a user's node with its own frame names, is left to rclpy.
 import importlib
 import struct
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, lru_cache, partial
+from itertools import chain
 from math import pi
 from operator import itemgetter
 from typing import Any, Generic, TypeVar
@@ -38,8 +40,9 @@ def new_message(type_name: str) -> Any:
     return message_class(type_name)()
 
 
-def writer(topic: Topic[T]) -> Callable[[T], bytes]:
-    return _NumericWriter(topic.numeric).write if topic.numeric else _Writer(topic).write
+def writer(topic: Topic[T]) -> Callable[[T], Any]:
+    """The writer gives what `publish` takes: bytes, or else a message."""
+    return partial(_pack, topic.numeric) if topic.numeric else lambda signal: topic.encode(signal, new_message)
 
 
 def reader(topic: Topic[T]) -> Callable[[bytes], T]:
@@ -54,50 +57,64 @@ def _deserialize(data: bytes, type_name: str) -> Any:
         raise ValueError(str(error)) from None
 
 
+def _serialize(message: Any, type_name: str) -> bytes:
+    """rclpy's bytes can end in unused space, which strict readers of a bag refuse. That is cut off."""
+    data = bytes(serialize_message(message))
+    with suppress(ValueError):
+        while _deserialize(data[:-4], type_name) == message:
+            data = data[:-4]
+    return data
+
+
 class _Template:
-    """Where a message's floats lie in its bytes. They are found by serializing one with values that stand out."""
+    """A message's bytes, as `encoding stamp gap float gap float ... gap`. A gap never changes, and may be empty.
+
+    The floats are found by serializing a message with values that stand out. One float may fill several slots.
+    """
 
     def __init__(self, numeric: Numeric[Any], count: int) -> None:
         marks = tuple(pi + index for index in range(count))
-        data = serialize_message(numeric.write(new_message, 0.0, marks))
+        data = _serialize(numeric.write(new_message, 0.0, marks), numeric.type)
         index_of = {struct.pack("=d", mark): index for index, mark in enumerate(marks)}
-        # Floats are aligned to 8 bytes, counted from the stamp. A float may occur twice.
-        words = [(at, data[at : at + 8]) for at in range(_BODY, len(data), 8)]
-        slots = [(at, index_of[word]) for at, word in words if word in index_of]
-        starts, ends = [_BODY, *(at + 8 for at, _ in slots)], [*(at for at, _ in slots), len(data)]
-        gaps = [end - start for start, end in zip(starts, ends)]
+        gaps, slots = [b""], []
+        for at in range(_BODY, len(data), 8):  # Floats are aligned to 8 bytes, counted from the stamp.
+            word = data[at : at + 8]
+            if word in index_of:
+                slots.append(index_of[word])
+                gaps.append(b"")
+            else:
+                gaps[-1] += word
         self.size = len(data)
-        self.fixed = struct.Struct("=2s10x" + "8x".join(f"{gap}s" if gap else "" for gap in gaps))
+        self.fixed = struct.Struct("=2s10x" + "8x".join(f"{len(gap)}s" if gap else "" for gap in gaps))
         """Unpacks everything but the stamp and the floats."""
-        self._varying = struct.Struct("=4xiI" + "d".join(f"{gap}x" for gap in gaps))
-        place = {index: 2 + slot for slot, (_, index) in enumerate(slots)}
-        self._sorted = itemgetter(0, 1, *(place[index] for index in range(count)))
-        self._whole = struct.Struct("=4siI" + "d".join(f"{gap}s" for gap in gaps))
-        self._constants = data[:4], *(data[start:end] for start, end in zip(starts, ends))
-        first = 2 + count  # Of the constants, in the tuple that `pack` makes.
-        order = [first, 0, 1, first + 1]
-        for slot, (_, index) in enumerate(slots):
-            order += 2 + index, first + 2 + slot
-        self._interleaved = itemgetter(*order)
 
-    def pack(self, stamp: tuple[int, int], floats: Floats) -> bytes:
-        return self._whole.pack(*self._interleaved(stamp + floats + self._constants))
+        # Unpacking gives (sec, nanosec, *slots), and each float is taken from its last slot.
+        self._varying = struct.Struct("=4xiI" + "d".join(f"{len(gap)}x" for gap in gaps))
+        slot_of = {index: slot for slot, index in enumerate(slots)}
+        self._sort = itemgetter(0, 1, *(2 + slot_of[index] for index in range(count)))
+
+        # Packing picks from (sec, nanosec, *floats, encoding, *gaps).
+        self._whole = struct.Struct("=4sII" + "d".join(f"{len(gap)}s" for gap in gaps))
+        self._constants = data[:4], *gaps
+        encoding, first_gap = 2 + count, 3 + count
+        pairs = [(2 + index, first_gap + 1 + slot) for slot, index in enumerate(slots)]
+        self._interleave = itemgetter(encoding, 0, 1, first_gap, *chain.from_iterable(pairs))
+
+    def pack(self, sec: int, nanosec: int, floats: Floats) -> bytes:
+        # Seconds beyond 32 bits wrap, as in rclpy.
+        return self._whole.pack(*self._interleave((sec % 2**32, nanosec, *floats, *self._constants)))
 
     def unpack(self, data: bytes) -> Floats:
         """The stamp's two integers, and then the floats."""
-        return self._sorted(self._varying.unpack_from(data))
+        return self._sort(self._varying.unpack_from(data))
 
 
-class _NumericWriter(Generic[T]):
-    def __init__(self, numeric: Numeric[T]) -> None:
-        self._numeric = numeric
-        self._templates: dict[int, _Template] = {}
+_template = lru_cache(maxsize=64)(_Template)
 
-    def write(self, signal: Any) -> bytes:
-        floats = self._numeric.floats(signal)
-        if (template := self._templates.get(len(floats))) is None:
-            template = self._templates[len(floats)] = _Template(self._numeric, len(floats))
-        return template.pack(split_time(signal.t), floats)
+
+def _pack(numeric: Numeric[Any], signal: Any) -> bytes:
+    floats = numeric.floats(signal)
+    return _template(numeric, len(floats)).pack(*split_time(signal.t), floats)
 
 
 class _NumericReader(Generic[T]):
@@ -124,30 +141,16 @@ class _NumericReader(Generic[T]):
         Our own template will not do as the pattern, because each publisher leaves its own rubbish in the padding.
         """
         self._strangers += 1
-        floats = self._numeric.read(message)
-        template = _Template(self._numeric, len(floats))
-        stamp = message.header.stamp.sec, message.header.stamp.nanosec
-        ours = template.pack(stamp, floats)
-        if data[:2] == ours[:2] and len(data) >= len(ours) and _deserialize(ours, self._numeric.type) == message:
+        template = _template(self._numeric, len(self._numeric.read(message)))
+        if len(data) < template.size or data[:2] != _native_encoding():
+            return
+        sec, nanosec, *floats = template.unpack(data)
+        if _deserialize(template.pack(sec, nanosec, floats), self._numeric.type) == message:
             self._template, self._fixed, self._strangers = template, template.fixed.unpack_from(data), 0
 
 
-class _Writer(Generic[T]):
-    """A signal that repeats the last one but for its time, as the flight state mostly does, is only stamped anew."""
-
-    def __init__(self, topic: Topic[T]) -> None:
-        self._encode = topic.encode
-        self._content: object = None
-        self._data = b""
-
-    def write(self, signal: Any) -> bytes:
-        if signal[1:] != self._content:
-            self._content, self._data = signal[1:], serialize_message(self._encode(signal, new_message))
-        return self._data[:4] + _STAMP.pack(*split_time(signal.t))[4:] + self._data[_BODY:]
-
-
 class _Reader(Generic[T]):
-    """The counterpart of `_Writer`."""
+    """A message that repeats the last but for its stamp, as the flight state mostly does, is not unpacked again."""
 
     def __init__(self, topic: Topic[T]) -> None:
         self._topic = topic

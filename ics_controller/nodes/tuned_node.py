@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ from ics_common.errors import RefusedError
 from ics_common.gain_file import GAIN_SET_HELP, is_wiring
 from ics_common.options import AXES, OPTIONS
 from ics_common.ros.node import FlightNode
-from ics_common.signals import Level, Settings
+from ics_common.signals import Level
 from ics_controller.gains import LIMITS
 from ics_controller.law import ControlLaw
 from ics_controller.margins import check_stability
@@ -47,9 +47,9 @@ class TunedNode(FlightNode):
         self._terms_clock = self.vehicle.slow_clock()
         self._publish_gains = self.publisher(topics.GAINS[name])
         self._step_time = 0.0
-        self._chores: deque[Iterator[None]] = deque()
-        """Work that is done in order, one piece just after each control step, when the next is furthest off."""
-        self.create_timer(0.25, self._finish_chores)
+        self._requests: deque[Iterator[None]] = deque()
+        """Changes being checked. The first gets one piece done after each step, when the next is furthest off."""
+        self.create_timer(0.25, self._catch_up)
         self.enable_events()
 
     def tune(self, law: ControlLaw) -> None:
@@ -63,8 +63,10 @@ class TunedNode(FlightNode):
     def after_step(self, t: float, airborne: bool) -> bool:
         """Returns whether it is time to publish the terms."""
         self._step_time = time.monotonic()
-        if self._chores:
-            self._do_piece()
+        if self._tuner.events:
+            self.announce(self._tuner.events)
+        elif self._requests:
+            next(self._requests[0], None)
         if self._tuner.step(t, airborne):
             self._warning = self._tuner.objection()
             self._show_tuning()
@@ -86,40 +88,38 @@ class TunedNode(FlightNode):
     def status(self) -> tuple[Level, str, dict[str, str]]:
         return (Level.WARN, self._warning, {}) if self._warning else super().status()
 
-    def schedule(self, values: dict[str, Any]) -> Any:
-        if not (self._stepping() or self._chores):
-            return None
+    async def in_turn(self, values: dict[str, Any], serve: Callable[[], Any]) -> Any:
+        if not (self._stepping() or self._requests):
+            return serve()
         turn = Future()
 
         def prepare() -> Iterator[None]:
             yield from self._tuner.prepare(values)
             turn.set_result(None)
 
-        self._chores.append(prepare())
-        return turn
+        self._requests.append(prepare())
+        await turn
+        try:
+            return serve()
+        finally:
+            self._requests.popleft()  # Only now, since the next change builds on this one.
+            self._catch_up()
 
     def _stepping(self) -> bool:
         return time.monotonic() - self._step_time < 4.0 * self.vehicle.period
 
-    def _do_piece(self) -> None:
-        try:
-            next(self._chores[0])
-        except StopIteration:
-            self._chores.popleft()
-
-    def _finish_chores(self) -> None:
-        while self._chores and not self._stepping():
-            self._do_piece()
+    def _catch_up(self) -> None:
+        """Without control steps there are no gaps to wait for."""
+        if not self._stepping():
+            self.announce(self._tuner.events)
+            for _ in self._requests[0] if self._requests else ():
+                pass
 
     def _show_tuning(self) -> None:
+        self._publish_gains(self._tuner.settings)  # First: the other controller judges its own changes by these.
         self.store(self._tuner.tuning.parameters(self._role))
-        self._chores.append(self._tell(self._tuner.settings))
-        self._finish_chores()
-
-    def _tell(self, settings: Settings) -> Iterator[None]:
-        self._publish_gains(settings)
-        yield
-        self.announce(self._tuner.events)
+        if not self._stepping():
+            self.announce(self._tuner.events)
 
     def _warn(self, warning: str) -> None:
         self._warning = warning
