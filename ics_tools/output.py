@@ -30,6 +30,11 @@ def warn(text: str) -> None:
     print(f"warning: {text}", file=sys.stderr)
 
 
+def user_path(text: str | Path) -> Path:
+    """A path with `~` expanded, which a shell does not do in `--out=~/DIR`. An unknown `~user` is left as it is."""
+    return Path(os.path.expanduser(text))
+
+
 def make_folder(folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)

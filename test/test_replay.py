@@ -3,14 +3,19 @@
 import codecs
 import csv
 import json
+import sys
+from contextlib import closing
 from math import degrees
 
 import numpy as np
 import pytest
 from recordings import EVENTFUL, rewrite, short_flight, summary_in, without
-from support import fly, ics
+from support import SHORT, fly, ics
 
 from ics_common.frames import GRAVITY
+from ics_tools.bags.writer import FlightRecorder
+from ics_tools.flight import Flight
+from ics_tools.flight_setup import load_setup
 
 FLIGHTS = ["B2_circle_slow_rep1.csv", "B3_figure8_fast_rep1.csv"]
 HEADER = "t x y z qx qy qz qw gx gy gz ax ay az m1 m2 m3 m4 voltage"
@@ -177,3 +182,19 @@ def test_motor_commands_without_a_vehicle_ask_for_one(tmp_path):
     bag = rewrite(short_flight() / "bag", tmp_path / "bag", without("flight_info", "flight_state"))
     assert "Give --vehicle" in replay(bag)["warnings"][0]
     assert replay(bag, "--vehicle", "qball2")["mass_kg"] == pytest.approx(1.76, rel=0.015)
+
+
+def test_a_recorded_vehicle_that_cannot_be_read_asks_for_one(tmp_path):
+    with closing(FlightRecorder(tmp_path / "bag", {"vehicle_file": "{wings: 2}"}, pytest.fail)) as recorder:
+        Flight(load_setup("hover", settings=SHORT), recorder).run()
+    result = ics("replay", tmp_path / "bag")
+    assert result.status == 2
+    assert str(tmp_path / "bag") in result.err and "--vehicle" in result.err
+    assert replay(tmp_path / "bag", "--vehicle", "qball2")["mass_kg"] == pytest.approx(1.76, rel=0.015)
+
+
+def test_a_missing_library_for_the_page_is_named_before_the_replay(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "plotly.graph_objects", None)
+    result = ics("replay", write_log(tmp_path / "log.csv"), "--out", tmp_path / "out")
+    assert result.status == 2
+    assert "pip install plotly" in result.err and not (tmp_path / "out").exists()

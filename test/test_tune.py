@@ -38,8 +38,16 @@ def test_an_impossible_wish_is_refused_with_the_nearest_possible(tmp_path):
     assert status == 1 and "the nearest" in err and not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("words", [["--margin", "5"], ["--bandwidth", "nan"], []])
-def test_bad_input_is_refused_and_no_file_is_overwritten(tmp_path, words):
+@pytest.mark.parametrize(("option", "value"), [("--margin", "5"), ("--bandwidth", "nan"), ("--settling-time", "0")])
+def test_a_bad_wish_is_refused_by_name(tmp_path, option, value):
+    status, _, err = ics("tune", option, value, "--out", tmp_path / "gains.yaml")
+    assert status == 2 and option in err and not list(tmp_path.iterdir())
+
+
+def test_no_file_is_overwritten(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
     mine = tmp_path / "gains.yaml"
     mine.write_text("mine")
-    assert ics("tune", *words, "--out", mine).status == 2 and mine.read_text() == "mine"
+    status, _, err = ics("tune", "--out=~/gains.yaml")
+    assert status == 2 and f"{mine}: it exists already" in err and mine.read_text() == "mine"

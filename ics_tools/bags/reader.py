@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from ics_common.errors import InputError
 from ics_tools.bags.storage import MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC, DamagedError, Message, read_mcap, read_sqlite
-from ics_tools.output import need
+from ics_tools.output import need, user_path
 from ics_tools.progress import progress_bar
 
 _ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
@@ -18,14 +18,14 @@ _MAX_LISTED = 30
 
 def is_bag(path: Path) -> bool:
     """Whether a path is meant as a bag, by its kind or name."""
-    return path.is_dir() or path.name == "metadata.yaml" or path.name.lower().endswith((*_ENDINGS, ".bag"))
+    return os.path.isdir(path) or path.name == "metadata.yaml" or path.name.lower().endswith((*_ENDINGS, ".bag"))
 
 
 class Bag:
     """A bag's folder, the `out` folder that holds it, its `metadata.yaml`, or one of its files."""
 
     def __init__(self, path: Path) -> None:
-        path = path.expanduser()
+        path = user_path(path)
         if not os.path.exists(path):
             raise InputError(f"{path}: no such file or folder. Check the path.")
         if path.name == "metadata.yaml":

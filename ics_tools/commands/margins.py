@@ -2,7 +2,6 @@
 
 import json
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from ics_common.errors import RefusedError
 from ics_controller.margins import check_stability, margins
@@ -10,11 +9,12 @@ from ics_tools.commands.common import add_json_argument, add_setup_arguments
 from ics_tools.flight_setup import load_setup
 from ics_tools.margin_page import write_margin_page
 from ics_tools.margin_table import format_margins, margins_as_json
+from ics_tools.output import user_path
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_setup_arguments(parser)
-    parser.add_argument("--out", metavar="DIR", type=Path, help="draw margins.html here")
+    parser.add_argument("--out", metavar="DIR", type=user_path, help="draw margins.html here")
     add_json_argument(parser)
 
 

@@ -2,7 +2,6 @@
 
 import json
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from ics_common.errors import InputError
 from ics_common.options import ESTIMATOR
@@ -11,7 +10,8 @@ from ics_controller.tuning import Tuning, load_tuning
 from ics_tools.bags.info import rebuild
 from ics_tools.bags.reader import is_bag
 from ics_tools.commands.common import add_json_argument
-from ics_tools.output import warn
+from ics_tools.output import user_path, warn
+from ics_tools.page import graph_objects
 from ics_tools.progress import progress_bar
 from ics_tools.replay.document import describe, write_files
 from ics_tools.replay.layout import ROLES, load_layout
@@ -27,11 +27,11 @@ _TABLE_OPTIONS = ("layout", "column", "unit", "columns")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("log", metavar="LOG", type=Path, help="a bag, or a CSV log")
+    parser.add_argument("log", metavar="LOG", type=user_path, help="a bag, or a CSV log")
     parser.add_argument("--pose-rate", metavar="HZ", type=float, help="give poses at this rate, and score the others")
     parser.add_argument("--vehicle", metavar="V", help="a shipped vehicle or a file (default: the one in the bag)")
     parser.add_argument("--gains", metavar="G", help="take the RLS's options from this gain set (default: the bag's)")
-    parser.add_argument("--out", metavar="DIR", type=Path, help="write replay.html and CSV files here")
+    parser.add_argument("--out", metavar="DIR", type=user_path, help="write replay.html and CSV files here")
     add_json_argument(parser)
     table = parser.add_argument_group("for a CSV log", f"A ROLE is one of: {', '.join(ROLES)}.")
     table.add_argument("--layout", metavar="L", help="a shipped layout or a file, which gives columns and units")
@@ -48,9 +48,14 @@ def run(arguments: Namespace) -> int:
     rate = arguments.pose_rate
     if rate is not None and not POSE_RATES[0] <= rate <= POSE_RATES[1]:
         raise InputError(f"--pose-rate is {rate:g}. Give a rate from {POSE_RATES[0]:g} to {POSE_RATES[1]:g} Hz.")
+    if arguments.out:
+        graph_objects()  # A missing library is better named before a long replay than after it.
     vehicle = load_vehicle(arguments.vehicle) if arguments.vehicle else None
     log = _read(arguments)
-    vehicle = vehicle or rebuild(Vehicle, log.info, "vehicle_file")
+    try:
+        vehicle = vehicle or rebuild(Vehicle, log.info, "vehicle_file")
+    except InputError as error:
+        raise InputError(f"{log.path}: {error} Or name the vehicle with --vehicle.") from None
     log.poses = [pose for pose in log.poses if pose.sound]
     check_log(log)
     if log.motors and not vehicle:
@@ -72,7 +77,7 @@ def run(arguments: Namespace) -> int:
     summary = summarise(log, result)
     for warning in log.warnings:
         warn(warning)
-    page = write_files(log, result, summary, arguments.out.expanduser()) if arguments.out else None
+    page = write_files(log, result, summary, arguments.out) if arguments.out else None
     if arguments.json:
         print(json.dumps(summary | {"page": page and str(page)}))
     else:
@@ -81,7 +86,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _read(arguments: Namespace) -> Log:
-    path = arguments.log.expanduser()
+    path = arguments.log
     bag = is_bag(path)
     for name in _TABLE_OPTIONS if bag else _BAG_OPTIONS:
         if getattr(arguments, name):

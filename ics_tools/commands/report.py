@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ics_tools.commands.common import add_json_argument
-from ics_tools.output import make_folder, warn
+from ics_tools.output import make_folder, user_path, warn
 from ics_tools.page import graph_objects
 from ics_tools.report.advice import Review, review
 from ics_tools.report.document import build_page
@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         metavar="DIR",
-        type=Path,
+        type=user_path,
         help="write report.html and CSV files here (default: BAG_report, or BAG_comparison, beside the first bag)",
     )
     parser.add_argument("--namespace", metavar="NS", help="the vehicle to take from a bag with several")
@@ -34,7 +34,7 @@ def run(arguments: Namespace) -> int:
     name_records(records)
     reviews = [review(record) for record in records]
     several = len(records) > 1
-    out = make_folder(arguments.out.expanduser() if arguments.out else _beside(records[0].path, several))
+    out = make_folder(arguments.out or _beside(records[0].path, several))
     folders = [out / f"flight_{number}" if several else out for number in range(1, len(records) + 1)]
     for record, advice, folder in zip(records, reviews, folders):
         export_flight(record, advice, folder)

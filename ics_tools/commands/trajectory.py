@@ -1,7 +1,6 @@
 """`ics trajectory`."""
 
 import json
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from ics_common.errors import InputError
 from ics_controller.trajectories.load import Verdict
 from ics_tools.commands.common import add_json_argument, add_trajectory_arguments, add_vehicle_arguments
 from ics_tools.flight_setup import load_setup
+from ics_tools.output import user_path, warn
 from ics_tools.path_page import describe, write_path_page
 
 
@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--scenario", metavar="S", default="hover", help="gives the hover point and the payload (default: hover)"
     )
     add_vehicle_arguments(parser)
-    parser.add_argument("--out", metavar="DIR", type=Path, help="write NAME_path.html here (default: this folder)")
+    parser.add_argument("--out", metavar="DIR", type=user_path, help="write NAME_path.html here (default: this folder)")
     add_json_argument(parser)
 
 
@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> int:
     except InputError as error:
         if arguments.out:
             raise
-        print(f"warning: no plot. {error}", file=sys.stderr)  # The verdict is worth having without it.
+        warn(f"no plot. {error}")  # The verdict is worth having without it.
     if arguments.json:
         print(json.dumps(_as_dict(verdict) | {"page": page}))
     else:

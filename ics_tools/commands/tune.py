@@ -1,6 +1,7 @@
 """`ics tune`."""
 
 import json
+import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from ics_tools.autotune import Goal, confirm, search
 from ics_tools.commands.common import add_json_argument, add_setup_arguments
 from ics_tools.flight_setup import load_setup
 from ics_tools.margin_table import format_margins, margins_as_json
-from ics_tools.output import writing
+from ics_tools.output import user_path, writing
 from ics_tools.progress import progress_bar
 
 _GATE = {name: getattr(LoopOptions, name) for name in GATE_OPTIONS}
@@ -27,7 +28,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     speed.add_argument("--bandwidth", metavar="RAD_S", help="the position loops' −3 dB bandwidth")
     speed.add_argument("--settling-time", metavar="S", help="their time to settle within 5%% after a step")
     parser.add_argument("--margin", metavar="DEG", default="30", help="the least phase margin (default: 30)")
-    parser.add_argument("--out", metavar="FILE", type=Path, help="the gain file to write (default: VEHICLE_gains.yaml)")
+    parser.add_argument(
+        "--out", metavar="FILE", type=user_path, help="the gain file to write (default: VEHICLE_gains.yaml)"
+    )
     add_json_argument(parser)
 
 
@@ -41,7 +44,7 @@ def run(arguments: Namespace) -> int:
     setup = load_setup("hover", arguments.gains, arguments.vehicle, arguments.set)
     vehicle, start = setup.vehicle, setup.tuning.with_settings(_GATE)
     out = arguments.out or Path(f"{Path(arguments.vehicle).stem}_gains.yaml")
-    if out.exists():
+    if os.path.exists(out):
         raise InputError(f"{out}: it exists already. Name another file with --out.")
 
     with progress_bar(4, "stage") as progress:
