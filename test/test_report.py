@@ -196,6 +196,33 @@ def test_a_folder_that_cannot_be_written_is_bad_input(tmp_path):
     assert "Name another" in result.err
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        lambda: ["report", short_flight()],
+        lambda: ["replay", short_flight()],
+        lambda: ["margins", "--gains", "paper_initial"],
+        lambda: ["trajectory", "path.csv"],
+        lambda: ["sweep", "hover", *(f"--set={setting}" for setting in SHORT), "--vary", "seed=1"],
+    ],
+    ids=["report", "replay", "margins", "trajectory", "sweep"],
+)
+def test_a_tilde_that_the_shell_leaves_in_out_is_the_home_folder(tmp_path, monkeypatch, words):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "path.csv").write_text("t,x,y,z\n0,0,0,1\n5,0.5,0,1\n")
+    assert ics(*words(), "--out=~/pages").status == 0
+    assert list(tmp_path.glob("pages/*.html")) and not (tmp_path / "~").exists()
+
+
+@pytest.mark.parametrize("command", ["report", "replay"])
+@pytest.mark.parametrize("path", ["~no_such_user/bag", "a" * 300], ids=["unknown user", "too long"])
+def test_a_path_that_cannot_be_looked_up_is_bad_input(command, path):
+    result = ics(command, path)
+    assert result.status == 2
+    assert path in result.err and "Check the path" in result.err
+
+
 def test_the_summary_does_not_depend_on_which_topic_runs_ahead():
     summary, published = fly("hover", "paper_tuned", *EVENTFUL)
     adders = {

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ics_common.errors import InputError
 from ics_tools.commands.common import add_json_argument, add_setup_arguments
-from ics_tools.output import make_folder, need, write_csv
+from ics_tools.output import make_folder, need, user_path, write_csv
 from ics_tools.progress import progress_bar
-from ics_tools.sweep.cases import ROBUSTNESS, SHORT_NAMES, Sweep, Variable
+from ics_tools.sweep.cases import MAX_SEED, ROBUSTNESS, SHORT_NAMES, Sweep, Variable
 from ics_tools.sweep.results import HEADINGS, error_rows, outcome_line, summarize, write_sweep_page
 from ics_tools.sweep.runner import run_sweep
 
@@ -26,15 +26,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--robustness", action="store_true", help="vary payload, wind, delay and model errors")
     parser.add_argument("--samples", metavar="N", type=int, default=0, help="draw N cases in place of the full grid")
     parser.add_argument("--seed", metavar="N", type=int, default=0, help="seeds the draws and the noise (default: 0)")
-    parser.add_argument("--out", metavar="DIR", type=Path, default=Path("sweep"), help="(default: sweep)")
+    parser.add_argument("--out", metavar="DIR", type=user_path, default="sweep", help="(default: sweep)")
     parser.add_argument("--jobs", metavar="N", type=int, default=0, help="local processes (default: every core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", default="", help="a Dask scheduler to use instead")
     add_json_argument(parser)
 
 
 def run(arguments: Namespace) -> int:
-    if min(arguments.samples, arguments.jobs, arguments.seed) < 0:
-        raise InputError("--samples, --jobs and --seed cannot be negative. Give whole numbers from 0.")
+    if min(arguments.samples, arguments.jobs) < 0:
+        raise InputError("--samples and --jobs cannot be negative. Give whole numbers from 0.")
+    if not 0 <= arguments.seed <= MAX_SEED:
+        raise InputError(f"--seed is {arguments.seed}. Give a whole number from 0 to {MAX_SEED}.")
     variables = [Variable.parse(text) for text in arguments.vary]
     names = [variable.name for variable in variables]
     if arguments.robustness:
@@ -43,11 +45,11 @@ def run(arguments: Namespace) -> int:
     sweep = Sweep(
         arguments.scenario, arguments.gains, arguments.vehicle, arguments.set, variables, samples, arguments.seed
     )
-    sweep.check()
+    fingerprint = sweep.check()
     need("plotly")
     out = make_folder(arguments.out)
     with progress_bar(sweep.size, "case") as progress:
-        rows = run_sweep(sweep, out / "journal.txt", arguments.jobs, arguments.scheduler, progress)
+        rows = run_sweep(sweep, fingerprint, out / "journal.txt", arguments.jobs, arguments.scheduler, progress)
     table = write_csv(out / "sweep.csv", list(rows[0]), [list(row.values()) for row in rows])
     title = f"Sweep of {Path(arguments.scenario).stem}"
     page = write_sweep_page(out / "sweep.html", title, [variable.name for variable in variables], rows)

@@ -17,6 +17,7 @@ from ics_tools.flight_setup import FlightSetup, load_setup
 from quad_sim.scenario import load_scenario
 
 MAX_CASES = 100_000
+MAX_SEED = 2**31 - 1
 Value = float | str
 
 SHORT_NAMES = {
@@ -85,8 +86,8 @@ class Sweep:
     def check(self) -> str:
         """Refuse bad input before anything flies. Returns a fingerprint of everything that decides the rows."""
         names = [SHORT_NAMES.get(variable.name, variable.name) for variable in self.variables]
-        if len(set(names)) < len(names):
-            raise InputError("A name is varied twice. Keep one --vary for each.")
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"{repeated[0]} is varied twice. Keep one --vary for it.")
         if not self.samples and any(variable.continuous for variable in self.variables):
             raise InputError("A range needs --samples N to draw from it, or :count after it to make a grid.")
         if not (self.samples or self.variables) or not 0 < self.size <= MAX_CASES:
@@ -97,16 +98,18 @@ class Sweep:
             )
         files = load_scenario(self.scenario), load_vehicle(self.vehicle), self.gains, list(self.settings)
         digest = hashlib.sha256(repr((files, self.variables, self.seed, bool(self.samples))).encode())
-        for values in [
-            {},
-            *({v.name: value} for v in self.variables for value in v.values[:: max(len(v.values) // 20, 1)]),
-        ]:
+        # A long list is only sampled. Which values are taken is part of the fingerprint in stored journals.
+        sampled = [{v.name: value} for v in self.variables for value in v.values[:: max(len(v.values) // 20, 1)]]
+        for values in [{}, *sampled]:
             with suppress(RefusedError):  # Gains that are refused make a row, not an error.
                 setup = self.setup(values)
                 digest.update(repr(setup).encode())
                 if file := setup.scenario.mission.path.file:
                     setup.load_path()
                     digest.update(Path(file).read_bytes())
+        for variable in self.variables:  # The sample may miss the end of a range, which is where it passes a limit.
+            with suppress(RefusedError):
+                self.setup({variable.name: variable.values[-1]})
         return digest.hexdigest()
 
     def values(self, index: int) -> dict[str, Value]:
@@ -114,7 +117,7 @@ class Sweep:
             place = np.unravel_index(index, [len(variable.values) for variable in self.variables])
             return {"seed": self.seed} | {v.name: v.values[i] for v, i in zip(self.variables, place)}
         generator = np.random.default_rng([self.seed, index])
-        drawn: dict[str, Value] = {"seed": int(generator.integers(2**31))}
+        drawn: dict[str, Value] = {"seed": int(generator.integers(MAX_SEED + 1))}
         for variable in self.variables:
             if variable.continuous:
                 drawn[variable.name] = _rounded(generator.uniform(float(variable.values[0]), float(variable.values[1])))
@@ -127,7 +130,7 @@ class Sweep:
             return float(convert(kind, Entry(str(values.get(name, default)), f"--vary {name}"), name, limits))
 
         varied = [f"{SHORT_NAMES.get(name, name)}={value}" for name, value in values.items() if name not in _OWN_NAMES]
-        gains, seed = str(values.get("gains", self.gains or "")), int(number("seed", int, self.seed, (0, 2**31 - 1)))
+        gains, seed = str(values.get("gains", self.gains or "")), int(number("seed", int, self.seed, (0, MAX_SEED)))
         setup = load_setup(self.scenario, gains, self.vehicle, [*self.settings, *varied], seed)
         if values.keys() & {"payload_offset_m", "payload_bearing_deg"}:
             payload = setup.scenario.payload

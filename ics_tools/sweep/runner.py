@@ -39,17 +39,20 @@ def fly_case(setup: FlightSetup) -> Row:
 
 
 def run_sweep(
-    sweep: Sweep, journal: Path, jobs: int = 0, scheduler: str = "", progress: Callable[[float], None] = lambda _: None
+    sweep: Sweep, fingerprint: str, journal: Path, jobs: int, scheduler: str, progress: Callable[[float], None]
 ) -> list[Row]:
-    """Every case's row, in order. Cases that `journal` already holds are not flown again."""
-    rows = _resume(journal, sweep.check(), sweep.size)
+    """Every case's row, in order. Cases that `journal` already holds are not flown again.
+
+    `fingerprint` is what `sweep.check` returned.
+    """
+    rows = _resume(journal, fingerprint, sweep.size)
     waiting = (index for index in range(sweep.size) if index not in rows)
     running: dict[Future[Row], int] = {}
-    with _executor(jobs, scheduler) as (executor, width), journal.open("a", encoding="utf-8") as file:
+    with _executor(min(jobs, sweep.size), scheduler) as (executor, width):
 
         def keep(index: int, results: Row) -> None:
             rows[index] = {"case": index, **sweep.values(index), **results}
-            print(json.dumps(rows[index]), file=file, flush=True)
+            _append(journal, json.dumps(rows[index]))
             progress(len(rows))
 
         while len(rows) < sweep.size:
@@ -71,13 +74,12 @@ def _resume(journal: Path, fingerprint: str, size: int) -> dict[int, Row]:
     """Start a journal, or read back the complete rows of this same sweep."""
     try:
         header, *lines = (journal.read_text("utf-8", "replace") if journal.exists() else "").split("\n")
-        if header not in ("", fingerprint):
-            raise InputError(f"{journal.parent} holds a sweep of other cases or files. Name another folder with --out.")
-        with journal.open("a", encoding="utf-8") as file:
-            # A line that an interruption cut short must not run into the next one.
-            file.write("\n" if header else f"{fingerprint}\n")
     except OSError as error:
-        raise InputError(f"{journal}: cannot be used ({error.strerror}). Name another folder with --out.") from None
+        raise InputError(f"{journal}: cannot be read ({error.strerror}). Name another folder with --out.") from None
+    if header not in ("", fingerprint):
+        raise InputError(f"{journal.parent} holds a sweep of other cases or files. Name another folder with --out.")
+    # A line that an interruption cut short must not run into the next one.
+    _append(journal, "" if header else fingerprint)
     rows = {}
     for line in lines:
         with suppress(ValueError, TypeError, KeyError):
@@ -85,6 +87,15 @@ def _resume(journal: Path, fingerprint: str, size: int) -> dict[int, Row]:
             if row["case"] < size:
                 rows[row["case"]] = row
     return rows
+
+
+def _append(journal: Path, line: str) -> None:
+    try:
+        with journal.open("a", encoding="utf-8") as file:
+            file.write(f"{line}\n")
+    except OSError as error:
+        cure = "Put that right and run the same command again, or name another folder with --out."
+        raise InputError(f"{journal}: cannot be written ({error.strerror}). {cure}") from None
 
 
 @contextmanager
