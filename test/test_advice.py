@@ -1,19 +1,23 @@
 """Advice is acceptable line by line, and following it helps."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from recordings import record, recorded, rewrite, short_flight, summary_in, without
+from recordings import record, recorded, report, rewrite, short_flight, summary_in, without
 from support import SHORT, fly
 
-from ics_common.options import POSITION
+from ics_common import topics
+from ics_common.options import ATTITUDE, POSITION
 from ics_controller.margins import margins
+from ics_tools.bags.info import describe
+from ics_tools.bags.writer import FlightRecorder
 from ics_tools.flight import Flight
 from ics_tools.flight_setup import load_setup
 from ics_tools.report.advice import review
 from ics_tools.report.record import load_record
-from ics_tools.report.remedies import STEP, predict
+from ics_tools.report.remedies import STEP, gate_objection, predict
 from ics_tools.report.symptoms import find_symptoms
 
 GUST = ("scenario.mission.path.hold_s=12", *SHORT[:2], "scenario.wind={speed_m_s: 6, start_s: 3}")
@@ -122,6 +126,36 @@ def test_no_change_is_proposed_that_cannot_be_checked(tmp_path, missing):
     found = review(load_record(rewrite(short_flight() / "bag", tmp_path / "bag", without(missing))))
     assert found.advice == []
     assert found.remarks[-1].startswith("No advice: the bag lacks")
+
+
+@pytest.mark.parametrize("node", [POSITION, ATTITUDE])
+def test_recorded_gains_that_are_not_valid_give_a_warning_and_no_advice(tmp_path, node):
+    setup = load_setup("hover", "paper_tuned", settings=SHORT)
+    spoilt = {"gains.x.k1": -1.0, "gains.yaw.k1": -1.0}
+    with closing(FlightRecorder(tmp_path / "bag", describe(setup, "ground_truth"), pytest.fail)) as recorder:
+
+        def listen(topic, signal):
+            recorder(topic, signal._replace(values=signal.values | spoilt) if topic is topics.GAINS[node] else signal)
+
+        Flight(setup, listen).run()
+    found = report(tmp_path / "bag")
+    assert (found["outcome"], found["advice"]) == ("landed", [])
+    assert f"the gains on gains/{node} are incomplete or not valid" in found["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (["position_controller.min_phase_margin=40"], ""),
+        (["attitude_controller.min_phase_margin=40", "stability_check=false"], "the least is 40°"),
+        (["gains.x.k1=0.2", "gains.x.k2=0.2", "gains.x.gamma=0.1", "min_phase_margin=0"], "the least is 15°"),
+    ],
+    ids=["the other controller's limit", "switched off", "lowered"],
+)
+def test_advice_holds_each_loop_to_its_own_controllers_limits_and_the_usual_ones(settings, words):
+    setup = load_setup("hover", "paper_initial", settings=settings)
+    reason = gate_objection(setup.vehicle, setup.tuning)
+    assert words in reason and bool(reason) == bool(words)
 
 
 @pytest.mark.parametrize(

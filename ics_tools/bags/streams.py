@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ics_common import topics
 from ics_common.errors import InputError
+from ics_common.signals import TIME_TOLERANCE
 from ics_common.topics import Topic
 from ics_tools.bags.cdr import type_store
 from ics_tools.bags.reader import Bag
@@ -94,6 +95,12 @@ class Stream:
             size = len(value) if isinstance(value, tuple) else 1
             self._places[name] = slice(self._width, self._width + size) if isinstance(value, tuple) else self._width
             self._width += size
+
+
+def latest(stamps: Array, t: Array) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """For each time, the index of the newest stamp up to it, and whether there is one."""
+    index = np.searchsorted(stamps, t + TIME_TOLERANCE, side="right") - 1
+    return np.maximum(index, 0), index >= 0
 
 
 def namespace_of(name: str, topic: Topic[Any]) -> str | None:

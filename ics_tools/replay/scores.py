@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ics_common.signals import TIME_TOLERANCE
-from ics_tools.bags.streams import Array
+from ics_tools.bags.streams import Array, latest
 from ics_tools.replay.log import Log, Velocities
 from ics_tools.replay.run import Replay
 
@@ -38,13 +37,8 @@ def position_errors(result: Replay) -> Errors | None:
     usable &= (last >= 1) & (given[last, 0] > given[last - 1, 0])
     if not usable.any():
         return None
-    t, truth, states, newer, older = (
-        t[usable],
-        truth[usable],
-        states[usable],
-        given[last[usable]],
-        given[last[usable] - 1],
-    )
+    t, truth, states, last = t[usable], truth[usable], states[usable], last[usable]
+    newer, older = given[last], given[last - 1]
     fused = states[:, 1:4] + states[:, 4:7] * (t - states[:, 0])[:, None]
     straight = newer[:, 1:] + (newer - older)[:, 1:] * ((t - newer[:, 0]) / (newer - older)[:, 0])[:, None]
     return Errors(t, {"fusion": _distance(fused, truth), "constant_velocity": _distance(straight, truth)})
@@ -85,7 +79,7 @@ def summarise(log: Log, result: Replay) -> dict[str, Any]:
 def _states_at(result: Replay, t: Array) -> tuple[Array, Any]:
     """The newest state at each time, and whether it is fit to be scored."""
     stamps = result.states[:, 0]
-    index = np.maximum(np.searchsorted(stamps, t + TIME_TOLERANCE, side="right") - 1, 0)
+    index, _ = latest(stamps, t)
     return result.states[index], (t >= stamps[0] + SETTLING) & (t - stamps[index] < MAX_AGE)
 
 

@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ics_common import topics
-from ics_common.errors import InputError, RefusedError
+from ics_common.errors import InputError
 from ics_common.options import ATTITUDE, POSITION
-from ics_common.signals import TIME_TOLERANCE, Event, FlightState, Inertia, Odometry, Phase, Reference
+from ics_common.signals import Event, FlightState, Inertia, Odometry, Phase, Reference
 from ics_common.topics import Topic
 from ics_common.vehicle import Vehicle
 from ics_controller.tuning import Tuning
 from ics_tools.bags.info import rebuild
 from ics_tools.bags.reader import Bag
-from ics_tools.bags.streams import Array, Stream, namespace_of, pick_namespace, read_streams
+from ics_tools.bags.streams import Array, Stream, latest, namespace_of, pick_namespace, read_streams
 from ics_tools.score import SCORED, STALE, Scorer, Summary
 
 _READ = [topic for topic in topics.ALL if topic is not topics.MOCAP]
@@ -145,13 +145,12 @@ class FlightRecord:
         if not all(topics.GAINS[node] in self.streams for node in (POSITION, ATTITUDE)):
             return None
         tuning = Tuning()
-        try:
-            for node, topic in topics.GAINS.items():
-                for settings in list(self.signals(topic))[-1:]:
-                    tuning = tuning.with_published(node, settings.values)
-        except (KeyError, ValueError, RefusedError, OverflowError):
-            self.warnings.append(f"{self.path}: the recorded gains are incomplete or not valid.")
-            return None
+        for node, topic in topics.GAINS.items():
+            if published := list(self.signals(topic)):
+                before, tuning = tuning, tuning.with_published(node, published[-1].values)
+                if tuning is before:
+                    self.warnings.append(f"{self.path}: the gains on {topic.name} are incomplete or not valid.")
+                    return None
         return tuning
 
     def during(self, flags: list[bool], t: Array) -> NDArray[np.bool_]:
@@ -167,12 +166,6 @@ class FlightRecord:
         terms = self.signals(topic)
         flying = self.airborne(terms.t)
         return float(terms["saturated"][flying].mean()) if flying.any() else None
-
-
-def latest(stamps: Array, t: Array) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
-    """For each time, the index of the newest stamp up to it, and whether there is one."""
-    index = np.searchsorted(stamps, t + TIME_TOLERANCE, side="right") - 1
-    return np.maximum(index, 0), index >= 0
 
 
 def euler_angles(quaternions: Array) -> Array:

@@ -1,6 +1,7 @@
 """Choose a gain change for a symptom: a rule of thumb suggests each, and the linear model must agree that it helps."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ics_common.errors import RefusedError
 from ics_common.options import LoopOptions
 from ics_common.vehicle import Vehicle
 from ics_controller.linear_model import LinearModel
-from ics_controller.margins import INNER_FIRST, affected_loops, margins, objection
+from ics_controller.margins import INNER_FIRST, affected_loops, gate, margins
 from ics_controller.tuning import Tuning
 from ics_tools.bags.streams import Array
 
@@ -110,9 +111,17 @@ def predict(vehicle: Vehicle, before: Tuning, after: Tuning, axis: str, error: A
 
 def gate_objection(vehicle: Vehicle, tuning: Tuning, axes: Iterable[str] = INNER_FIRST) -> str:
     """Why the stability gate refuses these gains, even if the flight had it switched off or lowered; else ""."""
-    gates = tuning.position, tuning.attitude, LoopOptions()
-    least = max(gate.min_phase_margin for gate in gates), max(gate.min_gain_margin for gate in gates)
-    return objection(margins(vehicle, tuning, axes), *least)
+
+    def enforced(options: Any) -> Any:
+        return replace(
+            options,
+            stability_check=True,
+            min_phase_margin=max(options.min_phase_margin, LoopOptions.min_phase_margin),
+            min_gain_margin=max(options.min_gain_margin, LoopOptions.min_gain_margin),
+        )
+
+    strict = replace(tuning, position=enforced(tuning.position), attitude=enforced(tuning.attitude))
+    return gate(strict, margins(vehicle, tuning, axes))[0]
 
 
 def _acceptable(vehicle: Vehicle, tuning: Tuning, axis: str, symptom: str) -> Iterator[tuple[dict[str, float], Tuning]]:

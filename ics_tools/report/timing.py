@@ -4,8 +4,8 @@ import numpy as np
 
 from ics_common import topics
 from ics_common.signals import TIME_TOLERANCE
-from ics_tools.bags.streams import Array
-from ics_tools.report.record import FlightRecord, latest
+from ics_tools.bags.streams import Array, latest
+from ics_tools.report.record import FlightRecord
 
 
 def timings(record: FlightRecord) -> dict[str, tuple[Array, Array]]:
