@@ -1,5 +1,6 @@
 """The public way to script flights and margins. Results are the commands' JSON objects, which only ever gain keys."""
 
+import os
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -31,6 +32,7 @@ def simulate(
         settings: what `--set` takes, such as `{"gains.x.kd": 4, "scenario.wind.speed_m_s": 8}`.
         seed: seeds the sensors' noise.
     """
+    _check_files(scenario=scenario, gains=gains or "", vehicle=vehicle)
     flight = Flight(load_setup(scenario, gains, vehicle, _words(settings), seed).with_trajectory(str(trajectory or "")))
     if flight.warning:
         warnings.warn(flight.warning, stacklevel=2)
@@ -41,12 +43,29 @@ def loop_margins(
     gains: str | Path | None = None, *, vehicle: str | Path = "qball2", settings: Mapping[str, object] | None = None
 ) -> dict[str, Any]:
     """Each axis's gains, crossover and margins, as `ics margins --json` has them under `loops`."""
+    _check_files(gains=gains or "", vehicle=vehicle)
     setup = load_setup("hover", gains, vehicle, _words(settings))
     return margins_as_json(setup.tuning, margins(setup.vehicle, setup.tuning))
 
 
+def _check_files(**files: object) -> None:
+    for name, file in files.items():
+        if not isinstance(file, str | os.PathLike):
+            raise InputError(f"{name} is {file!r}. Give a name or a path.")
+
+
 def _words(settings: Mapping[str, object] | None) -> list[str]:
+    """The settings as `--set` would have them."""
+    if settings and not isinstance(settings, Mapping):
+        raise InputError(f"settings is {settings!r}. Give a dictionary, such as {{'gains.x.kd': 4}}.")
+
     def text(value: Any) -> str:
+        if isinstance(value, Mapping):
+            # Inside braces, text needs its quotes, or a comma in it would end it.
+            pairs = (
+                f"{key}: {repr(str(item)) if isinstance(item, str) else text(item)}" for key, item in value.items()
+            )
+            return f"{{{', '.join(pairs)}}}"
         is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
         return f"[{', '.join(map(text, value))}]" if is_list else str(value)
 

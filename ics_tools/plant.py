@@ -1,6 +1,6 @@
 """The adaptive backstepping law with its RLS, for any second-order plant. Nothing here needs ROS or a quadrotor."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import islice, product
 from math import inf, isfinite
@@ -102,7 +102,7 @@ class AdaptiveController:
         for name, value in (("derivative_cutoff", derivative_cutoff), ("epsilon", epsilon), ("d_max", plant.d_max)):
             _require(value >= 0.0, f"{name} is {value}; it must be at least 0")
         _require(not epsilon or isfinite(plant.d_max), "the robust term needs a finite d_max")
-        _require(not isinstance(gains, AxisGains) and len(gains) > 0, "gains must be a list with one for each axis")
+        _require(_count(gains) > 0, "gains must be a list with one AxisGains for each axis")
         self._plant, self._period, self._noise, self._robust = plant, period, noise, bool(epsilon)
         self._n = n = len(gains)
         self._low = _shaped("theta_min", plant.theta_min, (np.size(plant.theta_min),))
@@ -134,7 +134,7 @@ class AdaptiveController:
 
     def retune(self, gains: Sequence[AxisGains]) -> None:
         """Change the gains, with no step in U."""
-        _require(len(gains) == self._n, f"gains must be a list of {self._n}")
+        _require(_count(gains) == self._n, f"gains must be a list of {self._n} AxisGains")
         self._law.retune(gains)
 
     def step(
@@ -218,6 +218,11 @@ def _orientations(model: _Model, theta: Array) -> list[int]:
     matrices = np.array(model.at(theta))
     determinants, largest = np.linalg.det(matrices), np.linalg.norm(matrices, axis=2).prod(axis=1)
     return [int(np.sign(d)) if abs(d) > _SINGULAR * most else 0 for d, most in zip(determinants, largest)]
+
+
+def _count(gains: Sequence[AxisGains]) -> int:
+    """The number of axes, or 0 for anything but a list of gains."""
+    return len(gains) if isinstance(gains, Collection) and all(isinstance(each, AxisGains) for each in gains) else 0
 
 
 def _shaped(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:

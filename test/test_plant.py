@@ -125,6 +125,14 @@ def test_a_wrong_plant_is_refused_before_any_input_is_given(changes, words):
         AdaptiveController(cart(**changes), GAINS, 0.01).step(0, 0, 0)
 
 
+@pytest.mark.parametrize("gains", [GAINS[0], [], [(5, 5, 10)]])
+def test_gains_must_be_a_list_of_axis_gains(gains):
+    with pytest.raises(ValueError, match="gains must be a list"):
+        AdaptiveController(cart(), gains, 0.01)
+    with pytest.raises(ValueError, match="gains must be a list"):
+        AdaptiveController(cart(), GAINS, 0.01).retune(gains)
+
+
 def test_a_bad_measurement_changes_nothing():
     disturbed, clean = (AdaptiveController(cart(), GAINS, 0.01) for _ in range(2))
     disturbed.step(0, 0, 1), clean.step(0, 0, 1)
