@@ -57,7 +57,7 @@ def measure(case: tuple[str, tuple[str, ...], int]) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10, help="figures are means over seeds 0 to this, less one")
+    parser.add_argument("--seeds", type=int, default=10, help="how many seeds each figure is the mean of (default: 10)")
     seeds = range(parser.parse_args().seeds)
     rows: dict[str, tuple[str, tuple[str, ...]]] = {
         f"`{name}`": (name, ()) for name in ("paper_initial", "paper_tuned", "default")

@@ -11,7 +11,7 @@ import numpy as np
 
 from ics_common import topics
 from ics_controller.gains import AxisGains
-from ics_controller.margins import margins, objection
+from ics_controller.margins import gate, margins
 from ics_tools.flight import Flight
 from ics_tools.flight_setup import load_setup
 
@@ -51,7 +51,7 @@ def judge_and_fly(index: int) -> tuple[bool, bool, str]:
     }
     setup = replace(setup, tuning=replace(setup.tuning, gains=gains))
     unstable_first = sorted(margins(setup.vehicle, setup.tuning), key=lambda found: found.stable)
-    reason = objection(unstable_first, setup.tuning.position.min_phase_margin, setup.tuning.position.min_gain_margin)
+    _, reason = gate(setup.tuning, unstable_first)  # MISSION has the check off, so every objection is a waived one.
     motion = []
 
     def listen(topic: Any, state: Any) -> None:

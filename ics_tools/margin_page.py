@@ -60,9 +60,10 @@ def _bode(model: LinearModel, loops: dict[str, Margins]) -> Any:
     omega = OMEGA[(OMEGA > 0.2) & (OMEGA < 400.0)]
     for index, (name, found) in enumerate(loops.items()):
         loop = model.loop(found.axis, found.through)
-        for transfer, dash in ((loop.at_plant, "solid"), (loop.at_law, "dot"))[
-            : 1 + (loop.at_law is not loop.at_plant)
-        ]:
+        breaks = [(loop.at_plant, "solid")]
+        if loop.at_law is not loop.at_plant:
+            breaks.append((loop.at_law, "dot"))
+        for transfer, dash in breaks:
             response = transfer.response(omega)
             phase = np.degrees(np.unwrap(np.angle(response)))
             # Take the turn of the phase that passes nearest to −180° at crossover.

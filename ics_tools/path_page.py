@@ -9,8 +9,7 @@ from ics_common.vehicle import Vehicle
 from ics_controller.trajectories.load import Verdict
 from ics_controller.trajectories.spline import Array
 from ics_tools.page import GREY, INK, TONES, Page, colour, graph_objects, subplots
-
-MAX_POINTS = 6000
+from ics_tools.plots import LINE_POINTS, thin
 
 
 def describe(verdict: Verdict, vehicle: Vehicle) -> str:
@@ -37,7 +36,7 @@ def write_path_page(verdict: Verdict, vehicle: Vehicle, title: str, file: Path) 
 
 def _views(position: Array) -> Any:
     go, figure = graph_objects(), subplots(1, 2, subplot_titles=("From above", "From the side"))
-    shown = position[np.unique(np.concatenate([_kept(axis) for axis in position.T[:3]]))]
+    shown = position[np.unique(np.concatenate([thin(axis, LINE_POINTS) for axis in position.T[:3]]))]
     side = int(np.ptp(position[:, 1]) > np.ptp(position[:, 0]))
     for column, (across, up) in enumerate([(0, 1), (side, 2)], 1):
         for name, rows, style in (
@@ -58,7 +57,7 @@ def _against_time(verdict: Verdict, position: Array) -> Any:
     figure = subplots(2 + len(verdict.demands), shared_xaxes=True, vertical_spacing=0.025)
 
     def draw(row: int, name: str, values: Array, ink: str) -> None:
-        kept = _kept(values)
+        kept = thin(values, LINE_POINTS)
         trace = go.Scatter(x=t[kept], y=values[kept], name=name, mode="lines", line={"color": ink}, showlegend=row == 1)
         figure.add_trace(trace, row, 1)
 
@@ -73,11 +72,3 @@ def _against_time(verdict: Verdict, position: Array) -> Any:
     for row, title in enumerate(titles, 1):
         figure.update_yaxes(title=title, row=row, col=1)
     return figure.update_xaxes(title="time (s)", row=len(titles), col=1)
-
-
-def _kept(values: Array) -> np.ndarray:
-    """The indices to draw: both ends, and the lowest and highest value in each of many short stretches."""
-    size = max(2 * len(values) // MAX_POINTS, 1)
-    stretches = np.pad(values, (0, -len(values) % size), "edge").reshape(-1, size)
-    starts = size * np.arange(len(stretches))
-    return np.unique([0, len(values) - 1, *(starts + stretches.argmin(axis=1)), *(starts + stretches.argmax(axis=1))])
