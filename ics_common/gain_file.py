@@ -1,5 +1,6 @@
 """Read gain files, which are ordinary ROS parameter files, into checked names with their places."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -82,7 +83,7 @@ def _owners(name: str, entry: Entry) -> list[str]:
 def _find_base(base: Entry, path: Path) -> Path:
     name = base.text("gain_set")
     try:
-        return find_config("gains", path.parent / name if (path.parent / name).is_file() else name)
+        return find_config("gains", path.parent / name if os.path.isfile(path.parent / name) else name)
     except InputError:
         raise base.error(f"gain_set '{name}' is not found. Correct it, or remove the line.") from None
 

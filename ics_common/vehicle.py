@@ -1,5 +1,6 @@
 """The vehicle file: what the controllers believe about the vehicle, unladen."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -244,4 +245,4 @@ def load_vehicle(name: str | Path = "qball2", overrides: Mapping[str, Entry] | N
     path = find_config("vehicles", name)
     vehicle = build_file(Vehicle, read_document(path), overrides)
     beside = path.parent / vehicle.gains
-    return replace(vehicle, gains=str(beside)) if beside.is_file() else vehicle
+    return replace(vehicle, gains=str(beside)) if os.path.isfile(beside) else vehicle

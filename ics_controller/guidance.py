@@ -73,11 +73,12 @@ class Guidance:
         self._fly(move_to(self.reference, position, yaw, self._limits))
 
     def fly_path(self, path: FlightPath) -> None:
-        """Move smoothly to the path's start, unless the reference is there, and fly it."""
+        """Move smoothly to the path's start, unless the reference already matches it, and fly it."""
         here = self.reference
         placed = Placed(path, here)
         first = placed.sample(0.0)
-        if dist(first.position, here.position) < 1e-3 and abs(wrap(first.yaw - here.yaw)) < 1e-3:
+        gaps = dist(first.position, here.position), dist(first.velocity, here.velocity), abs(wrap(first.yaw - here.yaw))
+        if max(gaps) < 1e-3:
             self._fly(placed)
         else:
             self._fly(move_to(here, first.position, first.yaw, self._limits), placed)

@@ -106,6 +106,14 @@ def test_whole_waypoints_are_each_passed_and_leave_a_hover(vehicle):
     assert vehicle.flight.simulator.body.position == pytest.approx(waypoints[-1], abs=0.03)
 
 
+def test_a_relative_path_that_comes_at_speed_does_not_jolt_the_reference(vehicle):
+    vehicle.send(message((0, (0, 0, 1)), (3, (2, 0, 1))))
+    vehicle.wait(1.5)
+    vehicle.send(message((0, (0, 0, 0)), (3, (0, 0.5, 0))))
+    vehicle.wait(7.0)
+    vehicle.assert_smooth_to_a_hover()
+
+
 @pytest.mark.parametrize("interval", [0.05, 0.5])
 def test_a_whole_path_that_starts_in_motion_gets_a_run_up(vehicle, interval):
     vehicle.send(message(*((t, *circle(t)) for t in np.arange(0, 4.01, interval).tolist())))

@@ -62,3 +62,8 @@ def test_a_hexarotor_flies_on_all_six_rotors_with_the_gains_beside_its_file(tmp_
     assert summary.outcome == "landed" and max(summary.as_dict()["mae_m"]) < 0.01
     commands = log["motors"][len(log["motors"]) // 2].commands
     assert len(commands) == 6 and min(commands) > 0.2
+
+
+def test_a_gain_set_whose_name_no_file_could_have_is_bad_input():
+    result = ics("margins", "--set", "vehicle.gains=" + "x" * 300)
+    assert result.status == 2 and "gain" in result.err
