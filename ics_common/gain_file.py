@@ -75,7 +75,7 @@ def layer_of(settings: Mapping[str, Entry]) -> Layer:
 def _owners(name: str, entry: Entry) -> list[str]:
     owners = [node for node in OPTIONS if name in tuning_names(node)]
     if not owners:
-        known = [known for node in OPTIONS for known in tuning_names(node)]
+        known = dict.fromkeys(known for node in OPTIONS for known in tuning_names(node))
         raise entry.error(f"no node has a parameter '{name}'. {suggest(name, known)}")
     return owners
 

@@ -122,6 +122,8 @@ class FlightManager:
 
     def land(self) -> None:
         """Land, or disarm if still on the floor."""
+        if self.state.phase is Phase.DISARMED:
+            raise RefusedError("Cannot land in the state disarmed: the motors are already off.")
         self._require("land", Phase.ARMED, *FLYING)
         if self.state.phase is Phase.ARMED:
             self._enter(Phase.DISARMED)
@@ -180,7 +182,8 @@ class FlightManager:
         tipped = self.state.phase in POWERED and tilt(odometry.attitude) > self._cut_tilt
         if not (self._clock.due(t) or tipped) or not isfinite(sum(odometry.position + odometry.attitude)):
             return False
-        self.state = FlightState(t, *self.state[1:])
+        # `tick` stamps a stop by the clock, which is ahead of the estimates that are still under way.
+        self.state = FlightState(max(t, self.state.t) if self.state.phase is Phase.STOPPED else t, *self.state[1:])
         if tipped:
             self.cut_motors("tilt", f"Tilted by {degrees(tilt(odometry.attitude)):.0f}°.")
         if self.state.phase in FLYING and self.state.failsafe == "backup":

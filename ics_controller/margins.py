@@ -138,8 +138,8 @@ def check_stability(vehicle: Vehicle, tuning: Tuning, node: str = "", results: l
     standing, waived = gate(tuning, margins(vehicle, tuning) if results is None else results, node)
     if standing:
         raise RefusedError(
-            f"On {vehicle.name}, {standing}. Lower that loop's kp or ki, or move its kd; "
-            "`ics margins --out DIR` draws the stable region."
+            f"On {vehicle.name}, {standing}. Lower that loop's kp or ki, or move its kd, which can be too high as "
+            "well as too low; `ics margins --out DIR` draws the stable region."
         )
     return waived and f"stability_check is off, and on {vehicle.name} {waived}. The vehicle may crash."
 

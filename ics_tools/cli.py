@@ -47,7 +47,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if words[:1] == [name]:
             module = importlib.import_module(f"ics_tools.commands.{module_name}")
             module.add_arguments(command)
-    arguments = parser.parse_args(words)
+    arguments, strays = parser.parse_known_args(words)
+    if strays:
+        cure = "A launch takes name:=value." if arguments.command == "launch" else f"See `ics {arguments.command} -h`."
+        parser.error(f"unrecognized arguments: {' '.join(strays)}. {cure}")
     try:
         return int(module.run(arguments))
     except InputError as error:

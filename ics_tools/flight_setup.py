@@ -1,7 +1,7 @@
 """Gather and check everything that a flight needs, before anything flies."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from pathlib import Path
 
@@ -53,7 +53,7 @@ def load_setup(
     A name is a node's parameter, such as `gains.x.kd`, or a key after `vehicle.` or `scenario.`.
     """
     if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**31:
-        raise InputError(f"seed is {seed}. Give a whole number from 0 to {2**31 - 1}.")
+        raise InputError(f"seed is {seed!r}. Give a whole number from 0 to {2**31 - 1}.")
     groups: dict[str, dict[str, Entry]] = {"vehicle": {}, "scenario": {}, "": {}}
     for setting in settings:
         name, equals, value = setting.partition("=")
@@ -67,7 +67,12 @@ def load_setup(
             raise InputError(f"{place}: '{name}' is set twice. Keep one.")
         group[key] = parse_value(value, place)
     loaded = load_vehicle(vehicle, groups["vehicle"])
-    tuning = load_tuning(gains, loaded).with_layer(layer_of(groups[""]))
+    tuning = load_tuning(gains, loaded)
+    for name, entry in groups[""].items():
+        for file, kind in (("vehicle", Vehicle), ("scenario", Scenario)):
+            if name.partition(".")[0] in {field.name for field in fields(kind)} - {"gains"}:
+                raise entry.error(f"'{name}' is a key of the {file} file. Write {file}.{name}.")
+    tuning = tuning.with_layer(layer_of(groups[""]))
     return FlightSetup(
         loaded, load_scenario(scenario, groups["scenario"]), tuning, Path(gains or loaded.gains).stem, seed
     )

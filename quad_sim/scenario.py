@@ -6,6 +6,7 @@ from math import cos, pi, radians, sin
 from pathlib import Path
 
 from ics_common.document import Entry, read_document
+from ics_common.errors import InputError
 from ics_common.frames import ZERO, Vector, clamp
 from ics_common.mission import MAX_DURATION, Mission
 from ics_common.resources import find_config
@@ -97,5 +98,10 @@ class Scenario:
 def load_scenario(name: str | Path = "figure_eight", overrides: Mapping[str, Entry] | None = None) -> Scenario:
     """Read a shipped scenario by name, or a scenario file by path."""
     path = find_config("scenarios", name)
-    scenario = build_file(Scenario, read_document(path), overrides)
+    try:
+        scenario = build_file(Scenario, read_document(path), overrides)
+    except InputError as error:
+        if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+            raise
+        raise InputError(f"{error} If this is a path to fly, give it with --trajectory or trajectory:=.") from None
     return replace(scenario, name=scenario.name or path.stem, mission=scenario.mission.located(path))

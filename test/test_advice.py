@@ -101,6 +101,12 @@ def test_a_calm_flight_gets_no_advice():
     assert found.remarks[0].startswith("Nothing to tune")
 
 
+def test_a_flight_that_met_a_failsafe_is_not_called_calm():
+    fault = "scenario.faults=[{kind: link_down, at_s: 8}]"
+    (remark, *_) = review(load_record(recorded("hover", "default", fault))).remarks
+    assert "link_lost" in remark
+
+
 def test_advice_starts_from_the_gains_in_force_and_judges_only_their_time(tmp_path):
     def retune(flight):
         flight.autopilot.set_parameters(POSITION, {"gains.x.kd": 3.0})

@@ -66,7 +66,9 @@ def test_nothing_turns_until_arm_and_land_disarms_on_the_floor():
 
 @pytest.mark.parametrize("command", ["takeoff", "start", "land"])
 def test_a_command_that_does_not_fit_the_state_names_the_state_it_needs(command):
-    with pytest.raises(RefusedError, match=r"in the state disarmed; it needs (armed|hover)"):
+    with pytest.raises(
+        RefusedError, match=r"in the state disarmed(; it needs (armed|hover)|: the motors are already off)"
+    ):
         getattr(Pilot().manager, command)()
 
 
@@ -212,3 +214,12 @@ def test_nothing_arms_after_ctrl_c():
 def test_a_vehicle_too_weak_to_lift_off_disarms_on_the_floor():
     summary = Flight(load_setup("hover", settings=[*SHORT, "scenario.model_error.thrust=0.3"])).run()
     assert (summary.outcome, [failsafe["name"] for failsafe in summary.failsafes]) == ("failsafe", ["no_liftoff"])
+
+
+def test_a_stop_that_the_clock_stamped_is_never_dated_back_by_a_late_estimate():
+    pilot = Pilot()
+    pilot.hover()
+    manager, estimate = pilot.manager, pilot.flight.autopilot.fusion.filter.state
+    manager.health.link = manager.health.link._replace(cut=True)
+    assert manager.tick(estimate.t + 0.3) and manager.step(estimate._replace(t=estimate.t + 0.1))
+    assert (manager.state.phase, manager.state.t) == (Phase.STOPPED, estimate.t + 0.3)

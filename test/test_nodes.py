@@ -7,7 +7,6 @@ import sys
 
 import numpy as np
 import pytest
-import yaml
 from support import ICS, ROOT, fly, ics, wait_until
 
 from ics_common import topics
@@ -170,6 +169,7 @@ def test_gains_change_in_flight_without_a_bump_and_bad_ones_are_refused(start, g
     assert (infeasible.status, unstable.status) == (1, 1) and param("get").out == before
     assert "needs kd of at least" in infeasible.err and "the x loop" in unstable.err and "phase margin" in unstable.err
     assert param("set", "gains.x.kd", "nan").status == 1 and param("set", "gains.x.dk", 1).status == 2
+    assert "belongs to attitude_controller" in param("set", "gains.roll.kd", 4).err
 
     standing = terms[-1].p[2]
     assert param("set", "gains.z.k2", 4).status == 0
@@ -224,9 +224,10 @@ def test_a_dump_loads_back_at_start_up_and_while_running(start, graph, tmp_path)
     graph.client.set_parameters(node, [("gains.yaw.k1", "0.5"), ("gains.yaw.k2", "30")])
     dumped = graph.client.get_parameters(node, [])
     dump = tmp_path / "dump.yaml"
-    dump.write_text(yaml.safe_dump({"/**": {"ros__parameters": dumped}}))
-    assert graph.client.get_parameters(run_node("second", "--params-file", dump), []) == dumped
+    dump.write_text(ics("param", "--timeout", 300, "dump", node).out)
     assert json.loads(ics("margins", "--gains", dump, "--json").out)["loops"]["yaw"]["k2"] == 30
+    dump.write_text(dump.read_text().replace(node, "/**"))
+    assert graph.client.get_parameters(run_node("second", "--params-file", dump), []) == dumped
 
     # On the way back, k1 = 0.5 with k2 = 0.5 or k1 = 30 with k2 = 30 would be flown if values went one by one.
     graph.client.set_parameters(node, [("gains.yaw.k1", "30"), ("gains.yaw.k2", "0.5")])

@@ -141,3 +141,21 @@ def keys(kind):
 def test_the_manual_lists_every_key():
     listed = set(re.findall(r"[`.](\w+)`", (ROOT / "docs" / "files.md").read_text()))
     assert (keys(Vehicle) | keys(Scenario)) - listed == set()
+
+
+@pytest.mark.parametrize(
+    ("words", "cure"),
+    [
+        (["sim", "--set", "mass_kg=2"], "Write vehicle.mass_kg."),
+        (["sim", "--set", "wind.speed_m_s=3"], "Write scenario.wind.speed_m_s."),
+        (["sim", "gains:=paper_tuned"], "write --name value"),
+        (["launch", "sim", "--gains", "paper_tuned"], "takes name:=value"),
+        (["sim", "gates.csv"], "give it with --trajectory"),
+        (["sim", "--trajectory", "gates.csv"], "name its unit"),
+    ],
+)
+def test_a_value_given_in_the_wrong_way_is_told_the_right_one(words, cure, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "gates.csv").write_text("t,x,y,z\n0,0,0,1000\n3,1000,0,1000\n6,1000,1000,1000\n")
+    result = ics(*words)
+    assert result.status == 2 and cure in result.err and "slow enough" not in result.err and len(result.err) < 600

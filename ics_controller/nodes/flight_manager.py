@@ -29,7 +29,7 @@ class FlightManagerNode(FlightNode):
             self.setting("scenario", "hover", "A shipped scenario's name, or a file. Only its mission is read.")
         ).with_trajectory(
             self.setting("trajectory", "", "A trajectory file to fly in place of the scenario's path."),
-            self.setting("timescale", 0.0, "Stretches that file in time; 0 keeps the scenario's.", (0, MAX_TIMESCALE)),
+            self.setting("timescale", 0.0, "Stretches the path in time; 0 keeps the scenario's.", (0, MAX_TIMESCALE)),
             self.setting("vehicle_id", "", "Which vehicle's rows to take from that file."),
             self.setting("columns", "", "The names of that file's unnamed columns."),
         )

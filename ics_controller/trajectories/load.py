@@ -70,13 +70,14 @@ def judge_mission(mission: Mission, vehicle: Vehicle, takeoff_point: Vector | No
     # A jump makes nonsense of the derivatives around it.
     problems = jumps or check.describe_excess(path.samples, found, path.place, vehicle)
     timescale = None
+    room = check.room_problems(path.samples, origin, path.place, vehicle.limits, 0.0, _room_cures(path, spec))
+    if room and _in_other_units(path):
+        return Verdict(path, origin, found, room, None)  # All else follows from that.
     if problems and not jumps:
         timescale = _flyable_timescale(build, spec, vehicle, payload_kg)
         cure = f"With --timescale {timescale:g} it is slow enough." if timescale else "No timescale cures it."
         problems[-1] += f" {cure}"
-    cures = _room_cures(path, spec)
-    problems += check.room_problems(path.samples, origin, path.place, vehicle.limits, 0.0, cures)
-    return Verdict(path, origin, found, problems, timescale)
+    return Verdict(path, origin, found, problems + room, timescale)
 
 
 def _check_climb(mission: Mission, vehicle: Vehicle, payload_kg: float) -> None:
@@ -123,12 +124,16 @@ def _flyable_timescale(
     return spec.timescale
 
 
+def _in_other_units(path: Route | Shape) -> bool:
+    return isinstance(path, Route) and bool(np.abs(path.bounds).max() > 50.0)
+
+
 def _room_cures(path: Route | Shape, spec: PathSpec) -> tuple[str, str]:
     widen = "or change the geofence in the vehicle file's limits."
     if isinstance(path, Shape):
         return f"Reduce size_m, {widen}", "Reduce size_m, or raise mission.height_m."
     fence = f"Shrink the path, move it with --set scenario.mission.path.offset_m=[X,Y,Z], {widen}"
-    if np.abs(path.bounds).max() > 50.0:
+    if _in_other_units(path):
         fence = "If the file is not in metres, name its unit in the header or with --columns, as in x[mm]."
     elif "waypoints" in path.kind:
         fence += " If the curve swings wide of the waypoints, repeat one to stop there."

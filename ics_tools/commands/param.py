@@ -1,6 +1,8 @@
-"""`ics param get|set`."""
+"""`ics param get|set|dump`."""
 
 from argparse import REMAINDER, ArgumentParser, Namespace
+
+import yaml
 
 from ics_common.errors import InputError
 from ics_tools.commands.common import add_timeout_argument
@@ -8,9 +10,12 @@ from ics_tools.ros.availability import require_ros
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.epilog = "Several NAME VALUE pairs are one atomic change. `get` with no name lists every parameter."
+    parser.epilog = (
+        "Several NAME VALUE pairs are one atomic change. `get` with no name lists every parameter. "
+        "`dump` prints them as a file for --gains and gains:=."
+    )
     add_timeout_argument(parser)
-    parser.add_argument("action", choices=["get", "set"])
+    parser.add_argument("action", choices=["get", "set", "dump"])
     parser.add_argument("node", help="such as /position_controller")
     parser.add_argument("words", metavar="NAME [VALUE]", nargs=REMAINDER)
 
@@ -27,6 +32,9 @@ def run(arguments: Namespace) -> int:
             for name, value in client.get_parameters(arguments.node, words).items():
                 text = str(value).lower() if isinstance(value, bool) else value
                 print(text if len(words) == 1 else f"{name}: {text}")
+        elif arguments.action == "dump":
+            section = {"ros__parameters": client.get_parameters(arguments.node, words)}
+            print(yaml.safe_dump({"/" + arguments.node.strip("/"): section}), end="")
         else:
             warning = client.set_parameters(arguments.node, list(zip(words[::2], words[1::2])))
             print(f"Set, with a warning: {warning}" if warning else "Set.")

@@ -1,6 +1,7 @@
 """`ics report`."""
 
 import json
+import shutil
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from pathlib import Path
@@ -76,6 +77,8 @@ def _as_text(record: FlightRecord, advice: Review, folder: Path) -> str:
     ]
     for piece in advice.advice:
         lines += [f"{piece.finding} {piece.remedy}", *(f"  {command}" for command in piece.commands)]
+    if advice.tuning and not shutil.which("ros2"):
+        lines.append("There is no ros2 here: write `ics param` for `ros2 param`.")
     if advice.tuning:
         lines.append(f"The gains with this advice followed are in {folder / ADVISED_GAINS}.")
     return "\n".join(lines)

@@ -3,16 +3,18 @@
 import atexit
 import gc
 import json
+import os
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ics_common.errors import InputError
 from ics_common.topics import GROUND_TRUTH
 from ics_tools.commands.common import add_json_argument, add_setup_arguments, add_trajectory_arguments
 from ics_tools.flight import Flight
 from ics_tools.flight_setup import FlightSetup, load_setup
-from ics_tools.output import warn
+from ics_tools.output import user_path, warn
 from ics_tools.progress import progress_bar
 from ics_tools.summary import format_summary, write_summary
 
@@ -31,11 +33,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    if ":=" in arguments.scenario and not os.path.exists(arguments.scenario):
+        raise InputError(f"{arguments.scenario}: name:=value is for a launch. Here, write --name value.")
     scenario = arguments.scenario or ("hover" if arguments.trajectory else "figure_eight")
     setup = load_setup(scenario, arguments.gains, arguments.vehicle, arguments.set, arguments.seed)
     setup = setup.with_trajectory(arguments.trajectory, arguments.timescale, arguments.vehicle_id, arguments.columns)
     atexit.register(gc.freeze)  # Spares the search for garbage in a process that is ending.
-    out = arguments.out and arguments.out.expanduser()
+    out = arguments.out and user_path(arguments.out)
     with ExitStack() as stack:
         flight = Flight(setup, stack.enter_context(closing(_recorder(setup, out))) if out else None)
         if flight.warning:

@@ -7,7 +7,7 @@ _COMMON = (
     Argument("gains", "", "a shipped gain set or a gain file; by default the vehicle's own"),
     Argument("vehicle", "qball2", "a shipped vehicle or a vehicle file"),
     Argument("trajectory", "", "a trajectory file to fly in place of the scenario's path"),
-    Argument("timescale", "0", "take this many times as long over that file; 0 keeps the scenario's"),
+    Argument("timescale", "0", "take this many times as long over the path; 0 keeps the scenario's"),
     Argument("vehicle_id", "", "which vehicle's rows to take from that file"),
     Argument("columns", "", "names for that file's unnamed columns, such as t,x,y,z"),
     Argument("seed", "0", "seeds the simulated sensors"),

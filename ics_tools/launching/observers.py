@@ -5,7 +5,6 @@ import shutil
 import time
 from contextlib import suppress
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from ics_common import topics
@@ -16,7 +15,7 @@ from ics_tools.flight_setup import FlightSetup
 from ics_tools.launching.description import LOG_NODE, Argument, NodePlan, Program, Values
 from ics_tools.launching.recording import INBOX, plan_recorder
 from ics_tools.launching.supervisor import node_command
-from ics_tools.output import warn
+from ics_tools.output import user_path, warn
 
 OBSERVER_ARGUMENTS = (
     Argument("record", "false", "record every topic as a bag in out/bag"),
@@ -39,7 +38,7 @@ def plan_observers(
     record, rviz, auto = (values.get(name, bool) for name in ("record", "rviz", "auto"))
     out = values.get("out") or (time.strftime("flight_%Y%m%d_%H%M%S") if record else "")
     # Also without `record`: the summary beside an earlier bag belongs to that bag.
-    bag = bag_folder(Path(out).expanduser().absolute()) if out else None
+    bag = bag_folder(user_path(out).absolute()) if out else None
     info = describe(setup, (topics.GROUND_TRUTH if truth else topics.ODOM).name)
     log = {
         "flight_info": json.dumps(info, ensure_ascii=False),

@@ -43,7 +43,10 @@ def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
     setup = setup.with_trajectory(*trajectory.values())
     in_flight = kind == "flight"
     simulated = not in_flight or get("emulate", bool)
-    setup.load_path(placed=simulated)
+    try:
+        setup.load_path(placed=simulated)
+    except InputError as error:
+        raise InputError(str(error).replace("With --timescale ", "With timescale:=")) from None
     check_stability(setup.vehicle, setup.tuning)
     if simulated:
         _check_faults(given, setup, in_flight)

@@ -73,6 +73,8 @@ def review(record: FlightRecord) -> Review:
             remedy = stiffen(vehicle, tuning, axis, symptoms[0].kind, error)
         advice.append(_advice(record, tuning, axis, symptoms[0], remedy))
         tuning = remedy.tuning if remedy else tuning
+    if failsafes := ", ".join(dict.fromkeys(failsafe["name"] for failsafe in record.summary.failsafes)):
+        remarks.append(f"The flight met a failsafe ({failsafes}). Find its cause before you tune.")
     if not (judged or advice):
         remarks.append(f"No advice: the last gains flew for less than {LEAST_TIME:g} s.")
     elif not (advice or remarks):
