@@ -74,7 +74,9 @@ class Rig:
     def latencies(self, label: str = "") -> Any:
         """Of the steps that began in these turns, early enough not to be cut by a pause."""
         sent, latency = self._samples.T
-        return latency[np.any([(start < sent) & (sent < end - 0.1) for start, end in self._turns[label]], axis=0)]
+        turns = np.array([(start < sent) & (sent < end - 0.1) for start, end in self._turns[label]])
+        assert turns.any(axis=1).all(), f"{list(self.processes)} stood still in turns {np.flatnonzero(~turns.any(1))}"
+        return latency[turns.any(axis=0)]
 
     def close(self) -> None:
         for number in (signal.SIGCONT, signal.SIGTERM):

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
+import psutil
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from ros_probes import PERIOD
@@ -35,15 +36,16 @@ def compare_with_rings() -> None:
     peers = {"bare ring": ring(raw=False), "ring of bytes": ring(raw=True)}
     ours = {"imu to motors": hovering(), "the same, crowded": hovering(crowded=True)}
     with ExitStack() as stack:
-        rigs = {}
-        for name, rig in (peers | ours).items():
-            rigs[name] = stack.enter_context(rig)
-            rigs[name].pause()
+        rigs = {name: stack.enter_context(rig) for name, rig in (peers | ours).items()}
+        for rig in rigs.values():  # Only now, since DDS gives up on peers that stand still for long.
+            rig.pause()
+        psutil.cpu_times_percent()
         for _ in range(TURNS):
             for rig in rigs.values():
                 with rig.turn():
                     time.sleep(TURN)
                 rig.pause()
+        print(f"the machine's host took {psutil.cpu_times_percent().steal:.0f}% of the cores' time")
     figures = {name: np.percentile(rig.latencies(), [50, 99]) for name, rig in rigs.items()}
     for name, rig in rigs.items():
         print(f"{name}: {describe(rig.latencies())}")

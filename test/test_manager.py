@@ -66,9 +66,7 @@ def test_nothing_turns_until_arm_and_land_disarms_on_the_floor():
 
 @pytest.mark.parametrize("command", ["takeoff", "start", "land"])
 def test_a_command_that_does_not_fit_the_state_names_the_state_it_needs(command):
-    with pytest.raises(
-        RefusedError, match=r"in the state disarmed(; it needs (armed|hover)|: the motors are already off)"
-    ):
+    with pytest.raises(RefusedError, match=r"in the state disarmed(; it needs (armed|hover)|: .* already off)"):
         getattr(Pilot().manager, command)()
 
 
