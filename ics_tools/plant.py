@@ -222,7 +222,7 @@ def _orientations(model: _Model, theta: Array) -> list[int]:
 
 def _count(gains: Sequence[AxisGains]) -> int:
     """The number of axes, or 0 for anything but a list of gains."""
-    return len(gains) if isinstance(gains, Collection) and all(isinstance(each, AxisGains) for each in gains) else 0
+    return len(gains) if isinstance(gains, Collection) and all(hasattr(each, "gamma") for each in gains) else 0
 
 
 def _shaped(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
