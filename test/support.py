@@ -65,6 +65,14 @@ def wait_until(condition, what, idle=lambda: time.sleep(0.02)):
     return result
 
 
+def alive(pid):
+    try:
+        with open(f"/proc/{pid}/stat") as stat:
+            return stat.read().rpartition(")")[2].split()[0] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+
+
 class Process:
     def __init__(self, command, log):
         self._log = log

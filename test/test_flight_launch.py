@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from support import ICS, ics, wait_until
+from support import ICS, alive, ics, wait_until
 
 from ics_common import topics
 from ics_common.signals import Phase
@@ -74,7 +74,7 @@ def test_shared_memory_is_left_out_without_widening_discovery_or_overriding_a_us
         pytest.skip("the middleware is not Fast DDS")
     profile = Path(changes(**confined)["FASTDDS_DEFAULT_PROFILES_FILE"]).read_text()
     assert set(re.findall("<address>(.*?)</address>", profile)) == {"127.0.0.1"}
-    assert changes() == {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+    assert changes()["FASTDDS_BUILTIN_TRANSPORTS"] == "UDPv4" and "ROS_AUTOMATIC_DISCOVERY_RANGE" not in changes()
     assert changes(**confined, FASTRTPS_DEFAULT_PROFILES_FILE="mine.xml") == {}
 
 
@@ -168,6 +168,7 @@ def test_the_vehicle_lands_when_the_launcher_is_killed(launch):
     flight.process.popen.kill()
     wait_until(lambda: "failsafe interrupted" in flight.process.output, "the summary")
     assert float(re.search(r"touch-down at ([\d.]+)", flight.process.output)[1]) < 0.25
+    wait_until(lambda: not any(map(alive, flight.process.node_pids())), "the nodes to end")
 
 
 def test_the_watchdog_stops_the_motors_when_the_bridge_is_killed_and_the_summary_says_crashed(launch):

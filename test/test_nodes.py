@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import ICS, ROOT, fly, ics, wait_until
+from support import ICS, ROOT, alive, fly, ics, wait_until
 
 from ics_common import topics
 from ics_common.signals import Phase
@@ -29,14 +29,6 @@ def quick(tmp_path):
 
 def summary_in(folder):
     return json.loads((folder / "summary.json").read_text())
-
-
-def alive(pid):
-    try:
-        with open(f"/proc/{pid}/stat") as stat:
-            return stat.read().rpartition(")")[2].split()[0] != "Z"
-    except (FileNotFoundError, ProcessLookupError):
-        return False
 
 
 def take_off(graph):

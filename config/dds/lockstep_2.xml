@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Subscribers acknowledge ten times a second. The sim launch uses it with Fast DDS 2, which Jazzy has. -->
+<!-- Subscribers acknowledge ten times a second. For simulation with Fast DDS 2 (Jazzy). -->
 <profiles xmlns="http://www.eprosima.com">
   <data_reader profile_name="lockstep" is_default_profile="true">
     <times>

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Subscribers acknowledge ten times a second. The sim launch uses it with Fast DDS 3, which Kilted has. -->
+<!-- No type look-up, and subscribers acknowledge ten times a second. For simulation with Fast DDS 3 (Kilted). -->
 <profiles xmlns="http://www.eprosima.com">
   <data_reader profile_name="lockstep" is_default_profile="true">
     <times>
@@ -9,4 +9,16 @@
       </heartbeat_response_delay>
     </times>
   </data_reader>
+  <participant profile_name="no_type_lookup" is_default_profile="true">
+    <rtps>
+      <propertiesPolicy>
+        <properties>
+          <property>
+            <name>fastdds.type_propagation</name>
+            <value>disabled</value>
+          </property>
+        </properties>
+      </propertiesPolicy>
+    </rtps>
+  </participant>
 </profiles>

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- What ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST gives, without shared memory. The flight launch uses it. -->
+<!-- What ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST gives, without shared memory or type look-up. For flight. -->
 <profiles xmlns="http://www.eprosima.com">
   <transport_descriptors>
     <transport_descriptor>
@@ -26,6 +26,14 @@
           <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
         </initialPeersList>
       </builtin>
+      <propertiesPolicy>
+        <properties>
+          <property>
+            <name>fastdds.type_propagation</name>
+            <value>disabled</value>
+          </property>
+        </properties>
+      </propertiesPolicy>
     </rtps>
   </participant>
 </profiles>

@@ -1,4 +1,8 @@
-"""How each launch sets up Fast DDS. A user's own set-up is left alone, and discovery is never widened."""
+"""How each launch sets up Fast DDS. A user's own set-up is left alone, and discovery is never widened.
+
+The profiles also turn off Fast DDS 3's type look-up. A node that asks a dying peer for a type waits for the answer
+for good, and stays deaf to the other publishers of that type that it finds meanwhile.
+"""
 
 from collections.abc import Mapping
 from importlib.metadata import PackageNotFoundError, version
@@ -35,7 +39,7 @@ def _udp_only(localhost: bool) -> dict[str, str]:
     The vehicle's watchdog allows a tenth of one.
     """
     if not localhost:
-        return {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+        return {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"} | _profile("network.xml")
     # LOCALHOST always brings shared memory with it, so a profile does its work.
     return {_RANGE: "SYSTEM_DEFAULT"} | _profile("loopback.xml")
 
