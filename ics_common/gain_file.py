@@ -1,12 +1,12 @@
 """Read gain files, which are ordinary ROS parameter files, into checked names with their places."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ics_common.document import Entry, read_document
 from ics_common.errors import InputError, suggest
-from ics_common.options import AXES, GATE_OPTIONS, OPTIONS, tuning_names
+from ics_common.options import AXES, GATE_OPTIONS, OPTIONS, nodes_with, tuning_names
 from ics_common.resources import find_config
 
 Layer = dict[str, dict[str, Entry]]
@@ -48,11 +48,15 @@ def read_layers(gain_set: str | Path, fallback: str) -> list[Layer]:
 
 
 def check_name(node: str, name: str, entry: Entry) -> None:
-    if name in tuning_names(node):
-        return
-    owners = [other for other in OPTIONS if name in tuning_names(other)]
-    cure = f"It belongs to {owners[0]}." if owners else suggest(name, tuning_names(node))
-    raise entry.error(f"{node} has no parameter '{name}'. {cure}")
+    if name not in tuning_names(node):
+        raise entry.error(describe_missing(node, name, tuning_names(node)))
+
+
+def describe_missing(node: str, name: str, known: Iterable[str]) -> str:
+    """Says that a node lacks a parameter, and which node has it or which of `known` may be meant."""
+    owners = nodes_with(name)
+    cure = f"It belongs to {owners[0]}." if owners else suggest(name, known)
+    return f"{node} has no parameter '{name}'. {cure}"
 
 
 def layer_of(settings: Mapping[str, Entry]) -> Layer:
@@ -73,7 +77,7 @@ def layer_of(settings: Mapping[str, Entry]) -> Layer:
 
 
 def _owners(name: str, entry: Entry) -> list[str]:
-    owners = [node for node in OPTIONS if name in tuning_names(node)]
+    owners = nodes_with(name)
     if not owners:
         known = dict.fromkeys(known for node in OPTIONS for known in tuning_names(node))
         raise entry.error(f"no node has a parameter '{name}'. {suggest(name, known)}")

@@ -74,3 +74,8 @@ def with_options(options: T, entries: Mapping[str, Entry]) -> T:
     given = {name: entry for name, entry in entries.items() if not name.startswith("gains.")}
     parsed = build(type(options), Entry(given, ""), "")
     return dataclasses.replace(options, **{name: getattr(parsed, name) for name in given})
+
+
+def nodes_with(name: str) -> list[str]:
+    """The nodes that have this gain or option."""
+    return [node for node in OPTIONS if name in tuning_names(node)]

@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 from ics_common.document import Entry
 from ics_common.errors import InputError, RefusedError, suggest
 from ics_common.gain_file import check_name, is_wiring
-from ics_common.options import GATE_OPTIONS, OPTIONS, tuning_names
+from ics_common.options import GATE_OPTIONS, nodes_with
 from ics_common.schema import convert
 
 T = TypeVar("T", bool, int, float, str)
@@ -134,5 +134,5 @@ class ParameterNode(Node):
         """False for wiring, and for another node's tuning, which a file's `/**` section gives to every node."""
         if is_wiring(name):
             return False
-        owners = [other for other in OPTIONS if name in tuning_names(other)]
+        owners = nodes_with(name)
         return not owners or node in owners

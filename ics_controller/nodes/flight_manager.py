@@ -31,7 +31,7 @@ class FlightManagerNode(FlightNode):
             self.setting("trajectory", "", "A trajectory file to fly in place of the scenario's path."),
             self.setting("timescale", 0.0, "Stretches the path in time; 0 keeps the scenario's.", (0, MAX_TIMESCALE)),
             self.setting("vehicle_id", "", "Which vehicle's rows to take from that file."),
-            self.setting("columns", "", "The names of that file's unnamed columns."),
+            self.setting("columns", "", "Names for every column of that file."),
         )
         auto = self.setting("auto", False, "Once armed, take off, fly the path and land.")
         auto_arm = self.setting("auto_arm", False, "Arm without being asked. The launch never sets it on hardware.")

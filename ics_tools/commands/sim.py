@@ -28,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--trajectory", metavar="FILE", default="", help="fly this path in place of the scenario's")
     add_trajectory_arguments(parser)
     parser.add_argument("--seed", metavar="N", type=int, default=0, help="seeds the sensors' noise (default: 0)")
-    parser.add_argument("--out", metavar="DIR", type=Path, help="write summary.json and a bag here")
+    parser.add_argument("--out", metavar="DIR", type=user_path, help="write summary.json and a bag here")
     add_json_argument(parser)
 
 
@@ -39,7 +39,7 @@ def run(arguments: Namespace) -> int:
     setup = load_setup(scenario, arguments.gains, arguments.vehicle, arguments.set, arguments.seed)
     setup = setup.with_trajectory(arguments.trajectory, arguments.timescale, arguments.vehicle_id, arguments.columns)
     atexit.register(gc.freeze)  # Spares the search for garbage in a process that is ending.
-    out = arguments.out and user_path(arguments.out)
+    out = arguments.out
     with ExitStack() as stack:
         flight = Flight(setup, stack.enter_context(closing(_recorder(setup, out))) if out else None)
         if flight.warning:

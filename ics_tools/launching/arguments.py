@@ -9,7 +9,7 @@ _COMMON = (
     Argument("trajectory", "", "a trajectory file to fly in place of the scenario's path"),
     Argument("timescale", "0", "take this many times as long over the path; 0 keeps the scenario's"),
     Argument("vehicle_id", "", "which vehicle's rows to take from that file"),
-    Argument("columns", "", "names for that file's unnamed columns, such as t,x,y,z"),
+    Argument("columns", "", "names for every column of that file, such as t,x,y,z,_"),
     Argument("seed", "0", "seeds the simulated sensors"),
     Argument("namespace", "", "a namespace for every node, for a second vehicle"),
     Argument("stability_check", "", "false lets gains pass the stability gate, with a warning"),

@@ -14,8 +14,8 @@ from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
-from ics_common.errors import InputError, RefusedError, suggest
-from ics_common.options import OPTIONS, tuning_names
+from ics_common.errors import InputError, RefusedError
+from ics_common.gain_file import describe_missing
 
 
 class Client:
@@ -32,9 +32,7 @@ class Client:
         known = sorted(self.call(ListParameters, f"{node}/list_parameters", ListParameters.Request()).result.names)
         for name in names:
             if name not in known:
-                owners = [other for other in OPTIONS if name in tuning_names(other)]
-                cure = f"It belongs to {owners[0]}." if owners else suggest(name, known)
-                raise InputError(f"{node} has no parameter '{name}'. {cure}")
+                raise InputError(describe_missing(node, name, known))
         values = self.call(GetParameters, f"{node}/get_parameters", GetParameters.Request(names=names or known)).values
         return {name: parameter_value_to_python(value) for name, value in zip(names or known, values)}
 
