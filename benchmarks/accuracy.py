@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ics_controller.margins import margins
-from ics_tools.flight import Flight
-from ics_tools.flight_setup import load_setup
+from ics_controller.analysis.margins import margins
+from ics_tools.flight.setup import load_setup
+from ics_tools.flight.simulation import Flight
 
 SWITCHES = ("disturbance_observer", "lag_compensation", "jerk_feedforward", "delay_compensation", "quick_adaptation")
 FAST = ("scenario.mission.path.period_s=5", "scenario.mission.path.ramp_s=4", "scenario.wind.speed_m_s=0")

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ics_common import topics
-from ics_controller.gains import AxisGains
-from ics_controller.margins import gate, margins
-from ics_tools.flight import Flight
-from ics_tools.flight_setup import load_setup
+from ics_controller.analysis.margins import gate, margins
+from ics_controller.backstepping.gains import AxisGains
+from ics_tools.flight.setup import load_setup
+from ics_tools.flight.simulation import Flight
 
 MISSION = (
     "scenario.mission.climb_s=4",

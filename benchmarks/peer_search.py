@@ -13,10 +13,10 @@ from rotorpy_qball import DT, PAYLOAD, figure_eight, qball_parameters
 from scipy.optimize import differential_evolution
 
 from ics_common.vehicle import Vehicle
-from ics_controller.gains import AxisGains
-from ics_controller.linear_model import LinearModel, Loop
-from ics_controller.margins import Margins, loop_margins
-from ics_controller.transfer import Transfer
+from ics_controller.analysis.linear_model import LinearModel, Loop
+from ics_controller.analysis.margins import Margins, loop_margins
+from ics_controller.analysis.transfer import Transfer
+from ics_controller.backstepping.gains import AxisGains
 from ics_controller.tuning import Tuning
 
 PHASE_MARGIN = 30.0

@@ -14,12 +14,12 @@ from ics_common import frames
 from ics_common.filters import low_pass_share
 from ics_common.mixer import Mixer
 from ics_common.signals import FlightState, Odometry, Phase, Reference
-from ics_controller.attitude import AttitudeController
-from ics_controller.contact import ContactDetector
-from ics_controller.margins import Margins, margins
-from ics_controller.position import PositionController
+from ics_controller.analysis.margins import Margins, margins
+from ics_controller.backstepping.attitude import AttitudeController
+from ics_controller.backstepping.position import PositionController
+from ics_controller.mission.contact import ContactDetector
 from ics_estimator.parameters import ParameterEstimator
-from ics_tools.flight_setup import load_setup
+from ics_tools.flight.setup import load_setup
 
 Controller = Callable[[Odometry, Reference], Any]
 """Gives rotor speeds."""

@@ -13,8 +13,8 @@ from rotorpy.controllers.quadrotor_control import SE3Control
 from rotorpy_qball import DT, PAYLOAD, figure_eight, flat_output, laden_plant, qball_parameters
 
 from ics_common.options import ATTITUDE
-from ics_tools.flight import Flight
-from ics_tools.flight_setup import load_setup
+from ics_tools.flight.setup import load_setup
+from ics_tools.flight.simulation import Flight
 
 ROUNDS = 3
 SLICES = 4

@@ -7,7 +7,7 @@ from statistics import median
 from typing import Any
 
 from ics_bridge.backup import BackupPilot
-from ics_bridge.link import SILENCE, Link
+from ics_bridge.links.qball2 import SILENCE, Link
 from ics_common import topics
 from ics_common.filters import Every
 from ics_common.frames import tilt
@@ -33,9 +33,9 @@ from ics_common.vehicle import Vehicle
 
 MAX_AGE = 0.04
 """A command that answers an IMU sample older than this, in seconds, is not used. The backup pilot fills in."""
-PATIENCE = 0.3
+COMMAND_TIMEOUT_S = 0.3
 """After this many seconds without commands or the flight state, the backup pilot lands the vehicle."""
-INTERRUPT_PATIENCE = 1.0
+INTERRUPT_TIMEOUT_S = 1.0
 STATUS_PERIOD = 0.05
 BATTERY_PERIOD = 0.1
 
@@ -90,13 +90,13 @@ class Bridge:
             backup=self.backup,
             cut=self.cut,
             answer_time=median(self._answer_times),
-            ready=self._may_start and not self.cut and now - self._answered < PATIENCE,
+            ready=self._may_start and not self.cut and now - self._answered < COMMAND_TIMEOUT_S,
         )
 
     def add_motors(self, motors: Motors, now: float) -> None:
         t, commands = motors
         age = self._t - t
-        if not (-self._max_age < age < PATIENCE and len(commands) == len(self._vehicle.rotors)):
+        if not (-self._max_age < age < COMMAND_TIMEOUT_S and len(commands) == len(self._vehicle.rotors)):
             return
         self._answered = now
         self._answer_times.append(age + now - self._arrival)
@@ -117,7 +117,7 @@ class Bridge:
                 self.stop(now)
             elif state.failsafe != BRIDGE_LOST:
                 self._latch("bridge/cut", "The motors are off until restart.", now)
-        elif not self.backup and abs(state.t - self._t) < PATIENCE:
+        elif not self.backup and abs(state.t - self._t) < COMMAND_TIMEOUT_S:
             self._state = state
             if state.phase is Phase.DISARMED:
                 self._may_start = self._leave_by == inf
@@ -133,7 +133,7 @@ class Bridge:
 
     def interrupt(self, now: float) -> None:
         """The process is to end. The flight manager should land now; if it does not, the backup pilot will."""
-        self._leave_by, self._may_start = now + INTERRUPT_PATIENCE, False
+        self._leave_by, self._may_start = now + INTERRUPT_TIMEOUT_S, False
 
     def _take(self, packet: Telemetry, now: float) -> None:
         imu = Imu(packet.time, self._gyro.to_body(packet.gyro), self._accel.to_body(packet.accel))
@@ -176,9 +176,11 @@ class Bridge:
     def _reason_to_take_over(self, now: float) -> str:
         no_commands, no_state = self._t - self._command_time, self._t - self._state.t
         # The flight state is the slower of the two, so it is the first to look old when both have stopped.
-        if max(no_commands, no_state) > PATIENCE:
-            silent = "No usable motor command" if no_commands > 0.5 * PATIENCE else "Nothing from flight_manager"
-            return f"{silent} for {PATIENCE:g} s."
+        if max(no_commands, no_state) > COMMAND_TIMEOUT_S:
+            silent = (
+                "No usable motor command" if no_commands > 0.5 * COMMAND_TIMEOUT_S else "Nothing from flight_manager"
+            )
+            return f"{silent} for {COMMAND_TIMEOUT_S:g} s."
         if self._state.failsafe == SLOW_LINK:
             return "The link is too slow for the gains in force."
         if now > self._leave_by and self._state.phase not in DESCENDING:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from ics_common.document import Entry, read_document
 from ics_common.errors import InputError
+from ics_common.files.document import Entry, read_document
+from ics_common.files.resources import find_config
+from ics_common.files.schema import build, within
 from ics_common.frames import ZERO, Vector
-from ics_common.resources import find_config
-from ics_common.schema import build, within
 
 MAX_DURATION = 86_400.0
 MIN_TIMESCALE = 0.01

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ics_common.document import Entry
-from ics_common.schema import build
+from ics_common.files.document import Entry
+from ics_common.files.schema import build
 
 
 def option(default: Any, description: str, low: float = 0.0, high: float = 1.0) -> Any:

@@ -5,7 +5,7 @@ Units are SI and angles radians. `t` is the time, in seconds, of the measurement
 
 from __future__ import annotations
 
-from enum import Enum
+from enum import Enum, IntEnum
 from math import hypot, isfinite
 from typing import NamedTuple
 
@@ -126,10 +126,33 @@ class AttitudeSetpoint(NamedTuple):
     airborne: bool = False
 
 
+class RateSetpoint(NamedTuple):
+    t: float
+    thrust: float = 0.0
+    """In newtons. Zero while not flying."""
+    rates: Vector = ZERO
+    """In the body frame."""
+    accelerations: Vector = ZERO
+    """The feedforward: how fast those rates are meant to change."""
+    armed: bool = False
+    airborne: bool = False
+
+
 class Motors(NamedTuple):
     t: float
     commands: tuple[float, ...]
     """Each rotor's share of full thrust, in the vehicle file's order. All zero means disabled."""
+
+
+Command = AttitudeSetpoint | RateSetpoint | Motors
+
+
+class CommandLevel(IntEnum):
+    """What a controller gives or a link takes. Our own loops turn a command into one of any later level."""
+
+    ATTITUDE = 0
+    RATES = 1
+    MOTORS = 2
 
 
 class Inertia(NamedTuple):

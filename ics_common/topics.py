@@ -43,6 +43,7 @@ FLIGHT_STATE = Topic("flight_state", _DIAGNOSTICS, m.encode_flight_state, m.deco
 INERTIA = _numeric("estimate/inertia", n.InertiaMessage())
 DISTURBANCE = _numeric("estimate/disturbance", n.DisturbanceMessage())
 ATTITUDE_SETPOINT = _numeric("attitude_setpoint", n.NamedNumbers(s.AttitudeSetpoint, _ANGLES))
+RATE_SETPOINT = _numeric("rate_setpoint", n.NamedNumbers(s.RateSetpoint))
 MOTORS = _numeric("motors", n.MotorsMessage())
 POSITION_TERMS = _numeric("terms/position", n.NamedNumbers(s.Terms))
 ATTITUDE_TERMS = _numeric("terms/attitude", n.NamedNumbers(s.Terms, _ANGLES))
@@ -50,6 +51,7 @@ LINK = _numeric("link", n.NamedNumbers(s.LinkStatus))
 EVENTS = Topic("events", _DIAGNOSTICS, m.encode_event, m.decode_event, latched=True)
 FLIGHT_INFO = Topic("flight_info", _DIAGNOSTICS, m.encode_info, m.decode_info, latched=True)
 GAINS = {node: _settings(node) for node in ("position_controller", "attitude_controller", "parameter_estimator")}
+COMMANDS: dict[s.CommandLevel, Topic[Any]] = dict(zip(s.CommandLevel, (ATTITUDE_SETPOINT, RATE_SETPOINT, MOTORS)))
 
 ALL: tuple[Topic[Any], ...] = (
     IMU,
@@ -63,6 +65,7 @@ ALL: tuple[Topic[Any], ...] = (
     INERTIA,
     DISTURBANCE,
     ATTITUDE_SETPOINT,
+    RATE_SETPOINT,
     MOTORS,
     POSITION_TERMS,
     ATTITUDE_TERMS,

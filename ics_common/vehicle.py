@@ -10,11 +10,11 @@ from typing import Literal
 
 import numpy as np
 
-from ics_common.document import Entry, read_document
+from ics_common.files.document import Entry, read_document
+from ics_common.files.resources import find_config
+from ics_common.files.schema import build_file, within
 from ics_common.filters import Every
 from ics_common.frames import GRAVITY, ZERO, Vector
-from ics_common.resources import find_config
-from ics_common.schema import build_file, within
 from ics_common.signals import Inertia
 
 SLOW_PERIOD = 0.02

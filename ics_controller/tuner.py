@@ -5,15 +5,15 @@ from dataclasses import replace
 from math import radians
 from typing import NamedTuple
 
-from ics_common.document import Entry
 from ics_common.errors import InputError, RefusedError
-from ics_common.gain_file import check_name
+from ics_common.files.document import Entry
+from ics_common.files.gain_file import check_name
 from ics_common.options import ATTITUDE, AXES, GATE_OPTIONS, POSITION
 from ics_common.signals import Event, Level, LinkStatus, Settings
 from ics_common.vehicle import Vehicle
-from ics_controller.law import FADE_TIME, ControlLaw
-from ics_controller.margins import INNER_FIRST, Margins, affected_loops, check_stability, gate, margins
-from ics_controller.oscillation import OscillationDetector
+from ics_controller.analysis.margins import INNER_FIRST, Margins, affected_loops, check_stability, gate, margins
+from ics_controller.analysis.oscillation import OscillationDetector
+from ics_controller.backstepping.law import FADE_TIME, ControlLaw
 from ics_controller.tuning import Tuning
 
 REVERT_TIME = 0.05

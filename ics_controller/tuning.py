@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
-from ics_common.document import Entry
 from ics_common.errors import RefusedError
-from ics_common.gain_file import Layer, layer_of, read_layers
+from ics_common.files.document import Entry
+from ics_common.files.gain_file import Layer, layer_of, read_layers
 from ics_common.options import (
     ATTITUDE,
     AXES,
@@ -22,7 +22,7 @@ from ics_common.options import (
     with_options,
 )
 from ics_common.vehicle import Vehicle
-from ics_controller.gains import AxisGains, resolve
+from ics_controller.backstepping.gains import AxisGains, resolve
 
 _OPTION_FIELD = {POSITION: "position", ATTITUDE: "attitude", ESTIMATOR: "estimator"}
 

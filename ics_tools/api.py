@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ics_common.errors import InputError, RefusedError
-from ics_controller.margins import margins
-from ics_tools.flight import Flight
-from ics_tools.flight_setup import load_setup
-from ics_tools.margin_table import margins_as_json
+from ics_controller.analysis.margins import margins
+from ics_tools.flight.setup import load_setup
+from ics_tools.flight.simulation import Flight
+from ics_tools.tuning.margin_table import margins_as_json
 
 __all__ = ["InputError", "RefusedError", "loop_margins", "simulate"]
 

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from ics_common.errors import InputError, RefusedError
-from ics_common.resources import VERSION
+from ics_common.files.resources import VERSION
 
 COMMANDS = {
     "sim": ("sim", "fly a scenario in one process, without ROS"),

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ics_common.filters import low_pass_share
-from ics_controller.gains import AxisGains
-from ics_controller.law import ControlLaw
+from ics_controller.backstepping.gains import AxisGains
+from ics_controller.backstepping.law import ControlLaw
 from ics_estimator.rls import RecursiveLeastSquares
 
 __all__ = ["AdaptiveController", "AxisGains", "Plant"]

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Literal
 
-from ics_common.document import Entry
 from ics_common.errors import InputError
-from ics_common.gain_file import layer_of
+from ics_common.files.document import Entry
+from ics_common.files.gain_file import layer_of
+from ics_common.files.schema import within
 from ics_common.mission import MAX_DURATION
 from ics_common.options import ATTITUDE, POSITION
-from ics_common.schema import within
 from ics_common.signals import TIME_TOLERANCE, Event, Level
 
 WorldKind = Literal[

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from math import cos, pi, radians, sin
 from pathlib import Path
 
-from ics_common.document import Entry, read_document
 from ics_common.errors import InputError
+from ics_common.files.document import Entry, read_document
+from ics_common.files.resources import find_config
+from ics_common.files.schema import build_file, within
 from ics_common.frames import ZERO, Vector, clamp
 from ics_common.mission import MAX_DURATION, Mission
-from ics_common.resources import find_config
-from ics_common.schema import build_file, within
 from ics_common.vehicle import Vehicle
 from quad_sim.faults import Fault
 

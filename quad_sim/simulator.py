@@ -13,9 +13,9 @@ from ics_common.signals import TIME_TOLERANCE, Battery, Event, Imu, Level, Odome
 from ics_common.vehicle import Vehicle
 from quad_sim.faults import FaultScript
 from quad_sim.mocap_faults import FaultyMocap
-from quad_sim.rigid_body import RigidBody
 from quad_sim.scenario import Payload, Scenario
 from quad_sim.sensors import ImuSensor, MocapSensor
+from quad_sim.worlds.rigid_body import RigidBody
 
 START_TIME = 1.0
 """Not zero, which ROS takes to mean that a clock has not started."""
@@ -84,7 +84,7 @@ class Simulator:
                 break
         powertrain, body = self.powertrain, self.body
         if self._faulty_mocap:
-            commands = self._suffer_faults(commands)
+            commands = self._apply_faults(commands)
         powertrain.command(self.t, commands)
         self._steps += 1
         # Whole nanoseconds, so that a stamp is the same number before and after a ROS message carries it.
@@ -114,7 +114,7 @@ class Simulator:
             mass = self._scenario.payload.mass_kg
             self.events.append(Event(t, "payload_release", f"{mass:g} kg released.", value=mass))
 
-    def _suffer_faults(self, commands: tuple[float, ...]) -> tuple[float, ...]:
+    def _apply_faults(self, commands: tuple[float, ...]) -> tuple[float, ...]:
         script = self.script
         self.events += script.update(self.t + self._period, self._takeoff_time)
         drop = min(script.value("battery_drop"), self.true_vehicle.battery.empty_v)

@@ -83,9 +83,9 @@ def start(ros, tmp_path):
 @pytest.fixture
 def graph(ros):
     """A node of the test's own, to call services and to listen."""
-    from support import PATIENCE, Graph
+    from support import TIMEOUT_S, Graph
 
     from ics_tools.ros.client import connect
 
-    with connect(PATIENCE) as client:
+    with connect(TIMEOUT_S) as client:
         yield Graph(client)

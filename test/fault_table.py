@@ -6,8 +6,8 @@ from math import degrees, dist
 from typing import NamedTuple
 
 from ics_common.frames import tilt
-from ics_tools.flight import Flight
-from ics_tools.flight_setup import load_setup
+from ics_tools.flight.setup import load_setup
+from ics_tools.flight.simulation import Flight
 
 AT = 6.0
 """Seconds after the climb starts. The vehicle is then 1 m up at 0.5 m/s, with its payload off centre, in wind."""

@@ -12,7 +12,7 @@ from support import SHORT, ics
 from ics_tools.bags.cdr import type_store
 from ics_tools.bags.info import describe
 from ics_tools.bags.writer import FlightRecorder
-from ics_tools.flight import Flight
+from ics_tools.flight.simulation import Flight
 
 # rosdep supplies none of these, so under `colcon test` every file that imports this one is skipped.
 rosbag2, *_ = map(pytest.importorskip, ("rosbags.rosbag2", "mcap", "plotly"))

@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ics_tools.cli import main
-from ics_tools.flight import Flight
-from ics_tools.flight_setup import load_setup
+from ics_tools.flight.setup import load_setup
+from ics_tools.flight.simulation import Flight
 
 ROOT = Path(__file__).resolve().parents[1]
 ICS = (sys.executable, "-m", "ics_tools.cli")
-PATIENCE = 300.0
+TIMEOUT_S = 300.0
 """Only a failing test waits this long. It is generous because the cores may be busy."""
 SHORT = ("scenario.mission.climb_s=3", "scenario.mission.landing_s=3", "scenario.mission.path.hold_s=1")
 NOISELESS = (
@@ -58,7 +58,7 @@ def fly(scenario, gains=None, *settings, vehicle="qball2", seed=0):
 
 
 def wait_until(condition, what, idle=lambda: time.sleep(0.02)):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT_S
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         idle()
@@ -104,7 +104,7 @@ class Process:
         os.killpg(self.popen.pid, signal.SIGINT)
 
     def wait(self):
-        return self.popen.wait(PATIENCE)
+        return self.popen.wait(TIMEOUT_S)
 
     def close(self):
         if self.popen.poll() is None:

@@ -45,7 +45,9 @@ class Environment:
         self.run("pip install --quiet --use-pep517 " + " ".join(f"'{name}'" for name in requirements))
 
     def finds_its_files(self, prefix=""):
-        share = self.run(f"{prefix} python -c 'import ics_common.resources as r; print(r.share_directory())'").strip()
+        share = self.run(
+            f"{prefix} python -c 'import ics_common.files.resources as r; print(r.share_directory())'"
+        ).strip()
         files = [path.relative_to(ROOT) for path in (*ROOT.glob("launch/*.launch.py"), *ROOT.glob("config/*/*"))]
         return not share.startswith(str(ROOT)) and all(os.path.isfile(f"{share}/{file}") for file in files)
 

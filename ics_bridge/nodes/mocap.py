@@ -4,8 +4,8 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from ics_bridge.mocap import MocapInput
-from ics_bridge.optitrack import OptiTrack, parse_natnet
+from ics_bridge.mocap.input import MocapInput
+from ics_bridge.mocap.optitrack import OptiTrack, parse_natnet
 from ics_common import topics
 from ics_common.errors import InputError
 from ics_common.ros.node import FlightNode

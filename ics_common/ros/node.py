@@ -22,7 +22,7 @@ HISTORY = 200
 """Messages that a publisher keeps for a subscriber that joins late or has fallen behind."""
 RIGHT_OF_WAY = 0.4
 """The share of a control period for which slow work waits."""
-AFTERMATH = 1.2
+MOTORS_SETTLED_S = 1.2
 """This many seconds after the last word that the motors turn, they have stopped and the vehicle is down."""
 
 
@@ -145,7 +145,7 @@ class FlightNode(ParameterNode):
 
     def may_exit(self) -> bool:
         """On hardware, no node leaves while the motors turn."""
-        return self.now() - self._motors_heard > AFTERMATH
+        return self.now() - self._motors_heard > MOTORS_SETTLED_S
 
     def close(self) -> None:
         """Called last, however the node ends."""

@@ -10,11 +10,11 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from ics_common.document import Entry
 from ics_common.errors import InputError, RefusedError, suggest
-from ics_common.gain_file import check_name, is_wiring
+from ics_common.files.document import Entry
+from ics_common.files.gain_file import check_name, is_wiring
+from ics_common.files.schema import convert
 from ics_common.options import GATE_OPTIONS, nodes_with
-from ics_common.schema import convert
 
 T = TypeVar("T", bool, int, float, str)
 

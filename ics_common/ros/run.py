@@ -15,7 +15,7 @@ from rclpy.task import Future
 from ics_common.errors import InputError, RefusedError
 from ics_common.ros.node import FlightNode
 
-EXIT_PATIENCE = 8.0
+EXIT_TIMEOUT_S = 8.0
 """DDS can hang for good while it shuts down. After this many seconds the process says where, and ends."""
 
 
@@ -70,11 +70,11 @@ def _spin(node: FlightNode, interrupts: list[int]) -> int:
         while not done.done():
             executor.spin_until_future_complete(done, 60.0)
     finally:
-        faulthandler.dump_traceback_later(EXIT_PATIENCE, exit=True)
+        faulthandler.dump_traceback_later(EXIT_TIMEOUT_S, exit=True)
         node.stop_threads()
         faulthandler.cancel_dump_traceback_later()
         node.close()  # However long it takes: it may be saving a recording.
-        faulthandler.dump_traceback_later(EXIT_PATIENCE, exit=True)
+        faulthandler.dump_traceback_later(EXIT_TIMEOUT_S, exit=True)
         executor.shutdown()
         node.destroy_node()
     return node.exit_status or 0

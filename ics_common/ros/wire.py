@@ -26,7 +26,7 @@ T = TypeVar("T")
 _BODY = 12
 """A message starts with four bytes that name its encoding, and then its stamp."""
 _STAMP = struct.Struct("=4xiI")
-_PATIENCE = 20
+MAX_FOREIGN_MESSAGES = 20
 """After this many messages in a row that are unlike ours, a reader stops comparing."""
 
 
@@ -122,7 +122,7 @@ class _NumericReader(Generic[T]):
         self._numeric = numeric
         self._template: _Template | None = None
         self._fixed: tuple[bytes, ...] = ()
-        self._strangers = 0
+        self._foreign_messages = 0
 
     def read(self, data: bytes) -> T:
         template = self._template
@@ -131,7 +131,7 @@ class _NumericReader(Generic[T]):
             return self._numeric.signal(join_time(values[0], values[1]), values[2:])
         message = _deserialize(data, self._numeric.type)
         signal = self._numeric.decode(message)
-        if self._strangers < _PATIENCE:
+        if self._foreign_messages < MAX_FOREIGN_MESSAGES:
             self._learn(data, message)
         return signal
 
@@ -140,13 +140,13 @@ class _NumericReader(Generic[T]):
 
         Our own template will not do as the pattern, because each publisher leaves its own rubbish in the padding.
         """
-        self._strangers += 1
+        self._foreign_messages += 1
         template = _template(self._numeric, len(self._numeric.read(message)))
         if len(data) < template.size or data[:2] != _native_encoding():
             return
         sec, nanosec, *floats = template.unpack(data)
         if _deserialize(template.pack(sec, nanosec, floats), self._numeric.type) == message:
-            self._template, self._fixed, self._strangers = template, template.fixed.unpack_from(data), 0
+            self._template, self._fixed, self._foreign_messages = template, template.fixed.unpack_from(data), 0
 
 
 class _Reader(Generic[T]):

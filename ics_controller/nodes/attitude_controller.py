@@ -5,7 +5,7 @@ from ics_common.options import ATTITUDE
 from ics_common.ros.lockstep import Stepper
 from ics_common.ros.run import run
 from ics_common.signals import TIME_TOLERANCE, AttitudeSetpoint, Disturbance, Odometry
-from ics_controller.attitude import AttitudeController
+from ics_controller.backstepping.attitude import AttitudeController
 from ics_controller.nodes.tuned_node import TunedNode
 
 

@@ -16,8 +16,8 @@ from ics_common.ros.node import FlightNode
 from ics_common.ros.orientation import yaw_of
 from ics_common.ros.run import run
 from ics_common.signals import POWERED, Level, Odometry
-from ics_controller.health import Health
-from ics_controller.manager import FlightManager
+from ics_controller.mission.health import Health
+from ics_controller.mission.manager import FlightManager
 from ics_controller.nodes.trajectory_input import TrajectoryInput
 from ics_controller.trajectories.load import load_path
 

@@ -6,8 +6,8 @@ from ics_common.options import POSITION
 from ics_common.ros.lockstep import Stepper
 from ics_common.ros.run import run
 from ics_common.signals import Disturbance, FlightState, Odometry, Reference
+from ics_controller.backstepping.position import PositionController
 from ics_controller.nodes.tuned_node import TunedNode
-from ics_controller.position import PositionController
 
 
 class PositionControllerNode(TunedNode):

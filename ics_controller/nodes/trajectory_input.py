@@ -8,7 +8,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from ics_common.errors import InputError, RefusedError
 from ics_common.ros.node import FlightNode
-from ics_controller.manager import FlightManager
+from ics_controller.mission.manager import FlightManager
 from ics_controller.trajectories.feed import MAX_POINTS, TOPIC, Arrival, TrajectoryFeed, decode_points
 from ics_controller.trajectories.follower import Target
 from ics_controller.trajectories.route import Route

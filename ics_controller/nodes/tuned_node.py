@@ -10,13 +10,13 @@ from rclpy.task import Future
 
 from ics_common import topics
 from ics_common.errors import RefusedError
-from ics_common.gain_file import GAIN_SET_HELP, is_wiring
+from ics_common.files.gain_file import GAIN_SET_HELP, is_wiring
 from ics_common.options import AXES, OPTIONS
 from ics_common.ros.node import FlightNode
 from ics_common.signals import Level
-from ics_controller.gains import LIMITS
-from ics_controller.law import ControlLaw
-from ics_controller.margins import check_stability
+from ics_controller.analysis.margins import check_stability
+from ics_controller.backstepping.gains import LIMITS
+from ics_controller.backstepping.law import ControlLaw
 from ics_controller.tuner import Tuner
 from ics_controller.tuning import load_tuning
 

@@ -11,7 +11,7 @@ from ics_common.messages import BODY_FRAME, WORLD_FRAME, read_quaternion, read_t
 from ics_common.mission import PathSpec
 from ics_common.signals import TIME_TOLERANCE, Event, Level, Phase, Reference
 from ics_common.vehicle import Vehicle
-from ics_controller.manager import FlightManager
+from ics_controller.mission.manager import FlightManager
 from ics_controller.trajectories import check
 from ics_controller.trajectories.base import Placed, require_room
 from ics_controller.trajectories.fitting import fit, with_derivatives

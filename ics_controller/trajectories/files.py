@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ics_common.errors import InputError
+from ics_common.files.table import Table, read_table
+from ics_common.files.units import UNITS, Quantity, parse_title
 from ics_common.frames import heading
 from ics_common.mission import PathSpec
-from ics_common.table import Table, read_table
-from ics_common.units import UNITS, Quantity, parse_title
 from ics_common.vehicle import Vehicle
 from ics_controller.trajectories.fitting import fit
 from ics_controller.trajectories.route import JUMP, MAX_DISTANCE, Points, Route, Source, describe_step, is_flat, lengths

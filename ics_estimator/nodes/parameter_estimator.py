@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from ics_common import topics
-from ics_common.gain_file import GAIN_SET_HELP, read_layers
+from ics_common.files.gain_file import GAIN_SET_HELP, read_layers
 from ics_common.options import ESTIMATOR, EstimatorOptions, with_options
 from ics_common.ros.lockstep import Stepper
 from ics_common.ros.node import FlightNode

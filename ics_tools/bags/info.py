@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import TypeVar
 
-from ics_common.document import parse_value
-from ics_common.resources import VERSION
-from ics_common.schema import build_file
-from ics_tools.flight_setup import FlightSetup
+from ics_common.files.document import parse_value
+from ics_common.files.resources import VERSION
+from ics_common.files.schema import build_file
+from ics_tools.flight.setup import FlightSetup
 
 T = TypeVar("T")
 

@@ -11,8 +11,8 @@ import yaml
 
 from ics_common import topics
 from ics_common.errors import InputError
+from ics_common.files.resources import VERSION
 from ics_common.messages import FlightInfo
-from ics_common.resources import VERSION
 from ics_common.topics import Topic
 from ics_tools.bags import cdr
 from ics_tools.bags.info import names

@@ -4,14 +4,14 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
-from ics_bridge.optitrack import OptiTrack, parse_natnet
+from ics_bridge.mocap.optitrack import OptiTrack, parse_natnet
 from ics_common.errors import RefusedError
 from ics_common.signals import Pose
 from ics_common.stream import parse_address
-from ics_tools.bench import Bench
-from ics_tools.bench_rig import Rig
+from ics_tools.check.rig import Rig
+from ics_tools.check.steps import Bench
 from ics_tools.commands.common import add_setup_arguments, add_timeout_argument
-from ics_tools.flight_setup import load_setup
+from ics_tools.flight.setup import load_setup
 from ics_tools.ros.availability import require_ros
 
 STEPS = ("link", "motors", "sensors")

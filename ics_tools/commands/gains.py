@@ -6,7 +6,7 @@ from math import isfinite
 
 from ics_common.errors import InputError, RefusedError
 from ics_common.options import GAIN_NAMES
-from ics_controller.gains import resolve
+from ics_controller.backstepping.gains import resolve
 from ics_tools.commands.common import add_json_argument
 
 _FORMS = ({"k1", "k2", "gamma"}, {"kp", "kd", "gamma"}, {"kp", "kd", "ki"})

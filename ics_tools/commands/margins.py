@@ -4,12 +4,12 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from ics_common.errors import RefusedError
-from ics_controller.margins import check_stability, margins
+from ics_controller.analysis.margins import check_stability, margins
 from ics_tools.commands.common import add_json_argument, add_setup_arguments
-from ics_tools.flight_setup import load_setup
-from ics_tools.margin_page import write_margin_page
-from ics_tools.margin_table import format_margins, margins_as_json
+from ics_tools.flight.setup import load_setup
 from ics_tools.output import user_path
+from ics_tools.tuning.margin_page import write_margin_page
+from ics_tools.tuning.margin_table import format_margins, margins_as_json
 
 
 def add_arguments(parser: ArgumentParser) -> None:

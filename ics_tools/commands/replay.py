@@ -11,7 +11,7 @@ from ics_tools.bags.info import rebuild
 from ics_tools.bags.reader import is_bag
 from ics_tools.commands.common import add_json_argument
 from ics_tools.output import user_path, warn
-from ics_tools.page import graph_objects
+from ics_tools.pages.page import graph_objects
 from ics_tools.progress import progress_bar
 from ics_tools.replay.document import describe, write_files
 from ics_tools.replay.layout import ROLES, load_layout

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from ics_tools.commands.common import add_json_argument
+from ics_tools.flight.summary import format_summary
 from ics_tools.output import make_folder, user_path, warn
-from ics_tools.page import graph_objects
+from ics_tools.pages.page import graph_objects
 from ics_tools.report.advice import Review, review
 from ics_tools.report.document import build_page
 from ics_tools.report.export import ADVISED_GAINS, export_flight, export_summaries
 from ics_tools.report.record import FlightRecord, load_record, name_records
-from ics_tools.summary import format_summary
 
 
 def add_arguments(parser: ArgumentParser) -> None:

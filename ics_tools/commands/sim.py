@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 from ics_common.errors import InputError
 from ics_common.topics import GROUND_TRUTH
 from ics_tools.commands.common import add_json_argument, add_setup_arguments, add_trajectory_arguments
-from ics_tools.flight import Flight
-from ics_tools.flight_setup import FlightSetup, load_setup
+from ics_tools.flight.setup import FlightSetup, load_setup
+from ics_tools.flight.simulation import Flight
+from ics_tools.flight.summary import format_summary, write_summary
 from ics_tools.output import user_path, warn
 from ics_tools.progress import progress_bar
-from ics_tools.summary import format_summary, write_summary
 
 if TYPE_CHECKING:
     from ics_tools.bags.writer import FlightRecorder

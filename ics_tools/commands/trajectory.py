@@ -8,9 +8,9 @@ from typing import Any
 from ics_common.errors import InputError
 from ics_controller.trajectories.load import Verdict
 from ics_tools.commands.common import add_json_argument, add_trajectory_arguments, add_vehicle_arguments
-from ics_tools.flight_setup import load_setup
+from ics_tools.flight.setup import load_setup
 from ics_tools.output import user_path, warn
-from ics_tools.path_page import describe, write_path_page
+from ics_tools.pages.path_page import describe, write_path_page
 
 
 def add_arguments(parser: ArgumentParser) -> None:

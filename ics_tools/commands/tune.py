@@ -5,17 +5,17 @@ import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ics_common.document import Entry
 from ics_common.errors import InputError, RefusedError
+from ics_common.files.document import Entry
+from ics_common.files.schema import convert
 from ics_common.options import GATE_OPTIONS, LoopOptions
-from ics_common.schema import convert
-from ics_controller.margins import margins
-from ics_tools.autotune import Goal, confirm, search
+from ics_controller.analysis.margins import margins
 from ics_tools.commands.common import add_json_argument, add_setup_arguments
-from ics_tools.flight_setup import load_setup
-from ics_tools.margin_table import format_margins, margins_as_json
+from ics_tools.flight.setup import load_setup
 from ics_tools.output import user_path, writing
 from ics_tools.progress import progress_bar
+from ics_tools.tuning.autotune import Goal, confirm, search
+from ics_tools.tuning.margin_table import format_margins, margins_as_json
 
 _GATE = {name: getattr(LoopOptions, name) for name in GATE_OPTIONS}
 _RANGES = {"margin": (15, 70), "bandwidth": (0.1, 200), "settling_time": (0.05, 60)}

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ics_common.document import Entry
 from ics_common.errors import InputError, suggest
-from ics_common.schema import convert
+from ics_common.files.document import Entry
+from ics_common.files.schema import convert
 
 LOG_NODE = "flight_log"
 """The one node that may end by itself: its exit status is the flight's."""
@@ -55,7 +55,7 @@ class Plan:
     namespace: str
     nodes: list[NodePlan]
     programs: list[Program]
-    patience: float
+    exit_timeout_s: float
     """Seconds that the nodes get to end after Ctrl-C, before they are killed."""
     lockstep: bool
     environment: dict[str, str] = field(default_factory=dict)

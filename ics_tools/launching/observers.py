@@ -8,10 +8,10 @@ from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from ics_common import topics
-from ics_common.resources import share_directory
+from ics_common.files.resources import share_directory
 from ics_tools.bags.info import describe, names
 from ics_tools.bags.writer import bag_folder
-from ics_tools.flight_setup import FlightSetup
+from ics_tools.flight.setup import FlightSetup
 from ics_tools.launching.description import LOG_NODE, Argument, NodePlan, Program, Values
 from ics_tools.launching.recording import INBOX, plan_recorder
 from ics_tools.launching.supervisor import node_command

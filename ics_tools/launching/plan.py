@@ -6,18 +6,18 @@ from math import sqrt
 from typing import get_args
 
 from ics_bridge.backup import DESCENT_SPEED
-from ics_bridge.optitrack import parse_natnet
+from ics_bridge.mocap.optitrack import parse_natnet
 from ics_common.errors import InputError
 from ics_common.mission import MAX_TIMESCALE
 from ics_common.options import ATTITUDE, ESTIMATOR, POSITION
 from ics_common.stream import free_loopback_uri, parse_address
-from ics_controller.margins import check_stability
+from ics_controller.analysis.margins import check_stability
 from ics_controller.trajectories.move import PEAK_SPEED
-from ics_tools.flight_setup import FlightSetup, load_setup
+from ics_tools.flight.setup import FlightSetup, load_setup
 from ics_tools.launching.arguments import ARGUMENTS
 from ics_tools.launching.description import NodePlan, Plan, Values
 from ics_tools.launching.observers import plan_observers
-from quad_sim.emulator import POSE_TOPIC
+from quad_sim.emulators.qball2 import POSE_TOPIC
 from quad_sim.faults import ComputerKind
 
 _ROS_NAME = r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
@@ -76,11 +76,11 @@ def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
         NodePlan("ics_controller", "flight_manager", shared | mission),
         *observers.nodes,
     ]
-    patience = _landing_time(setup) / factor if in_flight else 10.0
+    exit_timeout_s = _landing_time(setup) / factor if in_flight else 10.0
     environment = {"OPENBLAS_NUM_THREADS": "1"}
     if in_flight and simulated:
         environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    return Plan(namespace, nodes, observers.programs, patience, not in_flight, environment)
+    return Plan(namespace, nodes, observers.programs, exit_timeout_s, not in_flight, environment)
 
 
 def _connections(given: Values) -> tuple[dict[str, str], dict[str, str]]:

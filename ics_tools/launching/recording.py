@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from ics_common import topics
-from ics_common.resources import share_directory
+from ics_common.files.resources import share_directory
 from ics_tools.bags.writer import require_libraries
 from ics_tools.launching.description import NodePlan, Program
 from ics_tools.launching.supervisor import node_command

@@ -55,7 +55,7 @@ def supervise(plan: Plan, variables: dict[str, str]) -> int:
                 )
             time.sleep(0.02)
     finally:
-        stuck = _stop(processes | programs, plan.patience)
+        stuck = _stop(processes | programs, plan.exit_timeout_s)
     for line in filter(None, [words, *(f"{name} did not end and was killed." for name in stuck)]):
         print(f"[launch] {line}", file=sys.stderr)
     return status
@@ -73,12 +73,12 @@ def _start(command: list[str], environment: dict[str, str]) -> "subprocess.Popen
     )
 
 
-def _stop(processes: "dict[str, subprocess.Popen[bytes]]", patience: float) -> list[str]:
-    """Interrupt them all, and kill those that outstay `patience`. Returns the names of the killed."""
+def _stop(processes: "dict[str, subprocess.Popen[bytes]]", exit_timeout_s: float) -> list[str]:
+    """Interrupt them all, and kill those that outstay `exit_timeout_s`. Returns the names of the killed."""
     for process in processes.values():
         # Unlike SIGINT, this ends a Python that is still importing without a traceback.
         process.terminate()
-    deadline = time.monotonic() + patience
+    deadline = time.monotonic() + exit_timeout_s
     for process in processes.values():
         with suppress(subprocess.TimeoutExpired):
             process.wait(max(deadline - time.monotonic(), 0.0))

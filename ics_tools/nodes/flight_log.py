@@ -8,9 +8,9 @@ from ics_common.messages import FlightInfo
 from ics_common.ros.node import FlightNode
 from ics_common.ros.run import run
 from ics_common.signals import Odometry
+from ics_tools.flight.score import Scorer
+from ics_tools.flight.summary import format_summary, write_summary
 from ics_tools.launching.recording import BACKLOG
-from ics_tools.score import Scorer
-from ics_tools.summary import format_summary, write_summary
 from quad_sim.simulator import START_TIME
 
 RESTING = 1e-6

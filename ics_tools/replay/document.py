@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ics_tools.output import write_numbers
-from ics_tools.page import INK, Page, colour
-from ics_tools.plots import Line, Panel, add_panels
+from ics_tools.pages.page import INK, Page, colour
+from ics_tools.pages.plots import Line, Panel, add_panels
 from ics_tools.replay.log import Log
 from ics_tools.replay.run import STATE_COLUMNS, Replay
 from ics_tools.replay.scores import position_errors, velocity_errors

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from ics_common.document import Entry, read_document
 from ics_common.errors import InputError, suggest
-from ics_common.resources import find_config
-from ics_common.schema import FORMAT
-from ics_common.units import UNITS, Quantity, plain_unit
+from ics_common.files.document import Entry, read_document
+from ics_common.files.resources import find_config
+from ics_common.files.schema import FORMAT
+from ics_common.files.units import UNITS, Quantity, plain_unit
 
 
 class Role(NamedTuple):

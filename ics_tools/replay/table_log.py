@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ics_common.errors import InputError
+from ics_common.files.table import Table, read_table
 from ics_common.signals import Battery, Imu, Motors, Pose
-from ics_common.table import Table, read_table
 from ics_tools.bags.streams import Array
 from ics_tools.replay.layout import ROLES, Layout
 from ics_tools.replay.log import Log, Velocities

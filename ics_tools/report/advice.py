@@ -9,7 +9,7 @@ import numpy as np
 
 from ics_common import topics
 from ics_common.options import ATTITUDE, AXES, POSITION
-from ics_controller.margins import INNER_FIRST, margins
+from ics_controller.analysis.margins import INNER_FIRST, margins
 from ics_controller.tuning import Tuning
 from ics_tools.bags.streams import Array
 from ics_tools.report.record import FlightRecord

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ics_common import topics
 from ics_common.options import ATTITUDE, AXES, GAIN_NAMES, POSITION
-from ics_tools.page import Page
+from ics_tools.pages.page import Page
 from ics_tools.report.advice import Review
 from ics_tools.report.figures import Figures, is_notable
 from ics_tools.report.record import FlightRecord

@@ -11,8 +11,8 @@ from ics_common.options import ATTITUDE, AXES, POSITION
 from ics_common.signals import Event, Level
 from ics_common.topics import Topic
 from ics_tools.bags.streams import Array
-from ics_tools.page import GREY, INK, TONES, Page, colour, graph_objects
-from ics_tools.plots import LINE_POINTS, Line, Mark, Panel, add_panels, scatter, thin
+from ics_tools.pages.page import GREY, INK, TONES, Page, colour, graph_objects
+from ics_tools.pages.plots import LINE_POINTS, Line, Mark, Panel, add_panels, scatter, thin
 from ics_tools.report.record import FlightRecord
 from ics_tools.report.timing import timings
 

@@ -21,7 +21,7 @@ from ics_controller.tuning import Tuning
 from ics_tools.bags.info import rebuild
 from ics_tools.bags.reader import Bag
 from ics_tools.bags.streams import Array, Stream, latest, namespace_of, pick_namespace, read_streams
-from ics_tools.score import SCORED, STALE, Scorer, Summary
+from ics_tools.flight.score import SCORED, STALE, Scorer, Summary
 
 _READ = [topic for topic in topics.ALL if topic is not topics.MOCAP]
 _WANTED = "reference, with odom or ground_truth, in any one namespace"

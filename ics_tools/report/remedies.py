@@ -10,8 +10,8 @@ from numpy.polynomial.polynomial import polyroots, polyval
 from ics_common.errors import RefusedError
 from ics_common.options import LoopOptions
 from ics_common.vehicle import Vehicle
-from ics_controller.linear_model import LinearModel
-from ics_controller.margins import INNER_FIRST, affected_loops, gate, margins
+from ics_controller.analysis.linear_model import LinearModel
+from ics_controller.analysis.margins import INNER_FIRST, affected_loops, gate, margins
 from ics_controller.tuning import Tuning
 from ics_tools.bags.streams import Array
 

@@ -15,7 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
 from ics_common.errors import InputError, RefusedError
-from ics_common.gain_file import describe_missing
+from ics_common.files.gain_file import describe_missing
 
 
 class Client:

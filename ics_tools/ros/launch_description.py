@@ -28,7 +28,7 @@ def _actions(context: Any, kind: str) -> list[Any]:
         kind, {argument.name: context.launch_configurations[argument.name] for argument in ARGUMENTS[kind]}
     )
     environment = launch_variables(plan, os.environ)
-    common = {"output": "screen", "additional_env": environment, "sigterm_timeout": str(plan.patience)}
+    common = {"output": "screen", "additional_env": environment, "sigterm_timeout": str(plan.exit_timeout_s)}
     programs = [ExecuteProcess(cmd=program.command, name=program.name, **common) for program in plan.programs]
     return programs + [
         Node(

@@ -10,7 +10,7 @@ from importlib.metadata import PackageNotFoundError, version
 from rclpy.utilities import get_rmw_implementation_identifier
 
 from ics_common.errors import InputError
-from ics_common.resources import share_directory
+from ics_common.files.resources import share_directory
 from ics_tools.launching.description import Plan
 
 _RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"

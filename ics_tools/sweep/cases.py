@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ics_common.document import Entry, parse_number
 from ics_common.errors import InputError, RefusedError
-from ics_common.schema import convert
+from ics_common.files.document import Entry, parse_number
+from ics_common.files.schema import convert
 from ics_common.vehicle import load_vehicle
-from ics_tools.flight_setup import FlightSetup, load_setup
+from ics_tools.flight.setup import FlightSetup, load_setup
 from quad_sim.scenario import load_scenario
 
 MAX_CASES = 100_000

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from ics_tools.page import Page, colour, label, subplots
+from ics_tools.pages.page import Page, colour, label, subplots
 from ics_tools.sweep.runner import Row
 
 HEADINGS = ("of the flights that landed, cm", "x", "y", "z")

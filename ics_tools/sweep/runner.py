@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ics_common.errors import InputError, RefusedError
-from ics_tools.flight import Flight
-from ics_tools.flight_setup import FlightSetup
+from ics_tools.flight.setup import FlightSetup
+from ics_tools.flight.simulation import Flight
 from ics_tools.sweep.cases import Sweep
 
 Row = dict[str, Any]

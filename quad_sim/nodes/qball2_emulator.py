@@ -13,7 +13,7 @@ from ics_common.ros.run import run
 from ics_common.ros.wire import new_message
 from ics_common.signals import FlightState, Level
 from ics_common.stream import Server, is_loopback, parse_address
-from quad_sim.emulator import POSE_TOPIC, Emulator
+from quad_sim.emulators.qball2 import POSE_TOPIC, Emulator
 from quad_sim.nodes.world_node import WorldNode
 
 CATCH_UP = 0.5

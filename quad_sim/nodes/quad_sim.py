@@ -15,7 +15,7 @@ from quad_sim.nodes.world_node import WorldNode
 CLOCK_PERIOD = 0.05
 CATCH_UP = 0.05
 """After a stall, the simulator makes up no more than this many seconds."""
-HURRY = 0.85
+CATCH_UP_PERIOD_SHARE = 0.85
 """It does so with steps of this share of the period, which still leaves the slow nodes their turn."""
 
 
@@ -26,7 +26,7 @@ class SimulatorNode(WorldNode):
             raise InputError("quad_sim and the other nodes need lockstep:=true. `ics launch sim` sets it.")
         self._due = self._sent = 0.0
         self._steps = self._late_steps = self._steps_reported = 0
-        self._clock_clock = Every(CLOCK_PERIOD, self.vehicle.period)
+        self._clock_schedule = Every(CLOCK_PERIOD, self.vehicle.period)
         self._publish_pose = self.publisher(topics.MOCAP)
         self._publish_battery = self.publisher(topics.BATTERY)
         self._publish_imu = self.publisher(topics.IMU)
@@ -54,14 +54,14 @@ class SimulatorNode(WorldNode):
         if self.wall_period:
             now = time.monotonic()
             self._due = max(self._due + self.wall_period, now - CATCH_UP)
-            time.sleep(max(self._due - now, self._sent + HURRY * self.wall_period - now, 0.0))
+            time.sleep(max(self._due - now, self._sent + CATCH_UP_PERIOD_SHARE * self.wall_period - now, 0.0))
         self._send_imu()
 
     def _send_news(self) -> None:
         """All that happened in the period. It goes out while the nodes are idle, ahead of the sample that ends it."""
         poses, battery, imu = self.simulator.readings
         self.publish_truth()
-        if self._clock_clock.due(imu.t):
+        if self._clock_schedule.due(imu.t):
             clock = Clock()
             write_time(clock.clock, imu.t)
             self._clock_publisher.publish(clock)

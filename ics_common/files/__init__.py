@@ -1,0 +1,1 @@
+"""Reading what users write: YAML documents, tables and gain files."""

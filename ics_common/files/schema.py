@@ -1,0 +1,94 @@
+"""Fill frozen dataclasses from a YAML tree. The dataclass is the file format."""
+
+import dataclasses
+import types
+import typing
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
+
+from ics_common.errors import InputError, suggest
+from ics_common.files.document import Entry
+
+FORMAT = 1
+"""The newest version of the vehicle and scenario formats."""
+
+T = TypeVar("T")
+
+
+def within(low: float, high: float, default: Any = dataclasses.MISSING) -> Any:
+    """A field whose numbers must lie in `low`..`high`."""
+    return dataclasses.field(default=default, metadata={"range": (low, high)})
+
+
+def build_file(cls: type[T], document: Entry, overrides: Mapping[str, Entry] | None = None) -> T:
+    """Build `cls` from a whole file, after replacing the values at the dotted names in `overrides`."""
+    for name, entry in (overrides or {}).items():
+        document = document.with_value(name, entry)
+    content = dict(document.mapping("the file"))
+    version = content.pop("format", None)
+    if version is not None and version.number("format") != FORMAT:
+        raise version.error(f"format {version.value} is unknown; this release reads {FORMAT}. Upgrade it.")
+    return build(cls, Entry(content, document.place), "")
+
+
+def build(cls: type[T], entry: Entry, name: str) -> T:
+    """Build `cls` from a section. A `ValueError` from its `__post_init__` is given the section's place."""
+    fields = {field.name: field for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
+    hints = typing.get_type_hints(cls)
+    prefix = f"{name}." if name else ""
+    values = {}
+    for key, child in entry.mapping(name).items():
+        if key not in fields:
+            raise child.error(f"unknown key '{prefix}{key}'. {suggest(key, fields)}")
+        limits = fields[key].metadata.get("range")
+        values[key] = convert(hints[key], child, prefix + key, limits)
+    for key, field in fields.items():
+        if key not in values and field.default is field.default_factory is dataclasses.MISSING:
+            raise entry.error(f"'{prefix}{key}' is missing. Add it.")
+    try:
+        return cls(**values)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise entry.error(str(error)) from None
+
+
+def convert(kind: Any, entry: Entry, name: str, limits: tuple[float, float] | None) -> Any:
+    """An entry as a value of the type `kind`, with its numbers within `limits`."""
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        empty = isinstance(entry.value, str) and entry.value.lower() in ("", "null", "~")
+        return None if empty else convert(arguments[0], entry, name, limits)
+    if origin is tuple:
+        return _convert_list(arguments, entry, name, limits)
+    if origin is dict:
+        return {key: convert(arguments[1], leaf, f"{name}.{key}", limits) for key, leaf in entry.flatten()}
+    if origin is Literal:
+        word = entry.text(name).strip().lower()
+        if word not in arguments:
+            raise entry.error(f"{name} cannot be '{word}'. {suggest(word, arguments)}")
+        return word
+    if kind is str:
+        return entry.text(name)
+    if kind is bool:
+        return entry.truth(name)
+    if kind not in (int, float):
+        return build(kind, entry, name)
+    value = entry.number(name)
+    if limits and not limits[0] <= value <= limits[1]:
+        raise entry.error(f"{name} is {value:g}. Give a value from {limits[0]:g} to {limits[1]:g}.")
+    if kind(value) != value:
+        raise entry.error(f"{name} is {value:g}. Give a whole number.")
+    return kind(value)
+
+
+def _convert_list(kinds: tuple[Any, ...], entry: Entry, name: str, limits: tuple[float, float] | None) -> Any:
+    if not isinstance(entry.value, list):
+        raise entry.error(f"{name} must be a list. Write it in square brackets, like [1, 2].")
+    if kinds[-1] is Ellipsis:
+        kinds = kinds[:1] * len(entry.value)
+    if len(kinds) != len(entry.value):
+        raise entry.error(f"{name} has {len(entry.value)} values. Give {len(kinds)}, with points as decimal marks.")
+    return tuple(
+        convert(kind, item, f"{name}[{index}]", limits) for index, (kind, item) in enumerate(zip(kinds, entry.value))
+    )

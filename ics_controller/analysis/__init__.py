@@ -1,0 +1,1 @@
+"""The linear model, its margins and the gates that judge gains."""

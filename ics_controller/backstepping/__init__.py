@@ -1,0 +1,1 @@
+"""The controller of Kourani and Daher (2021)."""

@@ -1,0 +1,97 @@
+"""The inner loop: from attitude and body rates to motor commands."""
+
+from math import hypot
+
+from ics_common.filters import low_pass_share
+from ics_common.frames import ZERO, Vector, add, blend, clamp, subtract, to_body_rates, to_euler, to_euler_rates, wrap
+from ics_common.mixer import Mixer
+from ics_common.options import ATTITUDE
+from ics_common.powertrain import Powertrain
+from ics_common.signals import AttitudeSetpoint, Battery, Disturbance, Inertia, Motors, Odometry, Terms
+from ics_common.vehicle import Vehicle
+from ics_controller.analysis.linear_model import lead_pole
+from ics_controller.backstepping.law import ControlLaw
+from ics_controller.backstepping.uncertainty import attitude_uncertainty
+from ics_controller.tuning import Tuning
+
+
+class AttitudeController:
+    """The law on the Euler angles η, with ĝ = (Ĵ·R_r)⁻¹ and φ₂θ̂ = −ĝ·(r̂ × F).
+
+    So U = ĝ⁻¹(v − φ₂θ̂) is the body torque Ĵ·R_r·v + r̂ × F, less the torque that the observer has seen.
+    """
+
+    def __init__(self, vehicle: Vehicle, tuning: Tuning) -> None:
+        self._vehicle = vehicle
+        self._options = options = tuning.attitude
+        self.law = ControlLaw(
+            tuning.gains_of(ATTITUDE), options.disturbance_limit, options.derivative_cutoff, options.robust_epsilon
+        )
+        self._mixer = Mixer(vehicle)
+        self._powertrain = Powertrain(vehicle)
+        self._battery_clock = vehicle.slow_clock()
+        self._period = vehicle.period
+        self._full_thrust = len(vehicle.rotors) * vehicle.motors.max_thrust_n
+        self._lead_pole = lead_pole(vehicle, options)
+        self._reset()
+
+    def add_battery(self, battery: Battery) -> None:
+        self._powertrain.observe(battery)
+
+    def step(
+        self, odometry: Odometry, setpoint: AttitudeSetpoint, inertia: Inertia, disturbance: Disturbance
+    ) -> Motors:
+        if setpoint.thrust > 0.0:
+            commands = self._fly(odometry, setpoint, inertia, disturbance)
+        else:
+            self._reset()
+            commands = (self._vehicle.motors.idle if setpoint.armed else 0.0,) * len(self._vehicle.rotors)
+        if self._battery_clock.due(odometry.t):
+            # Only the open-circuit voltage is wanted of this model, and that changes slowly.
+            self._powertrain.command(odometry.t, commands)
+            self._powertrain.advance(odometry.t)
+        return Motors(odometry.t, commands)
+
+    def terms(self, t: float) -> Terms:
+        p, i, d = ((x, y, z) for x, y, z in self.law.pid_terms())
+        return Terms(t, p, i, d, self._feedforward, self.thrust, self.thrust > 0.0 and self._mixer.saturated)
+
+    def _reset(self) -> None:
+        self.law.reset()
+        self._t: float | None = None
+        self.thrust = self._slow_thrust = 0.0
+        self.torque = self._slow_torque = self._feedforward = ZERO
+
+    def _fly(
+        self, odometry: Odometry, setpoint: AttitudeSetpoint, inertia: Inertia, disturbance: Disturbance
+    ) -> tuple[float, ...]:
+        t, options = odometry.t, self._options
+        dt = self._period if self._t is None else clamp(t - self._t, 0.2 * self._period, 10.0 * self._period)
+        angles = to_euler(odometry.attitude)
+        roll, pitch, yaw = subtract(angles, setpoint.angles)
+        e1_dot = subtract(to_euler_rates(angles, odometry.rates), setpoint.rates)
+        h = (
+            attitude_uncertainty(self._vehicle, options, self.thrust, hypot(*self.torque))
+            if options.robust_epsilon
+            else 0.0
+        )
+        v_roll, v_pitch, v_yaw = self.law.acceleration((roll, pitch, wrap(yaw)), e1_dot, setpoint.accelerations, dt, h)
+        ax, ay, az = to_body_rates(angles, (v_roll, v_pitch, v_yaw))
+        (jx, jy, jz), (rx, ry, _), thrust = inertia.moments, inertia.com, setpoint.thrust
+        torque = subtract((jx * ax + ry * thrust, jy * ay - rx * thrust, jz * az), disturbance.torque)
+        self._t, self.thrust, self.torque, self._feedforward = t, thrust, torque, setpoint.accelerations
+
+        voltage = max(self._powertrain.voltage_at(clamp(thrust / self._full_thrust, 0.0, 1.0)), 0.1)
+        if options.lag_compensation:
+            thrust, torque = self._lead_filter(thrust, torque, dt)
+        commands = self._mixer.mix(thrust, torque, voltage)
+        if setpoint.airborne:
+            self.law.adapt(dt, self._mixer.shortfall if self._mixer.saturated else None)
+        return commands
+
+    def _lead_filter(self, thrust: float, torque: Vector, dt: float) -> tuple[float, Vector]:
+        """A lead filter: the demand plus a multiple of its fast part."""
+        share, boost = low_pass_share(self._lead_pole, dt), self._options.lead_ratio - 1.0
+        self._slow_thrust += share * (thrust - self._slow_thrust)
+        self._slow_torque = blend(self._slow_torque, torque, share)
+        return thrust + boost * (thrust - self._slow_thrust), add(torque, subtract(torque, self._slow_torque), boost)

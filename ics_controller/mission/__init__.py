@@ -1,0 +1,1 @@
+"""The flight manager: states, guidance and failsafes."""

@@ -1,0 +1,157 @@
+"""What the flight manager knows of the other parts, and the reasons not to arm or not to fly on."""
+
+from math import degrees, hypot, inf, radians
+
+from ics_common.errors import RefusedError
+from ics_common.filters import Held
+from ics_common.frames import GRAVITY, tilt
+from ics_common.options import OPTIONS
+from ics_common.signals import Battery, FusionStatus, Inertia, LinkStatus, Odometry, Settings, Terms
+from ics_common.vehicle import Vehicle
+from ics_controller.analysis.margins import gate, margins
+from ics_controller.tuning import Tuning
+
+STALE = 0.5
+"""A part that has been silent for this many seconds is taken to be dead."""
+COAST = 0.5
+"""How long the flight goes on without motion capture."""
+SETTLING = 1.0
+"""How long the Kalman filter needs to learn the biases."""
+MAX_UP_ERROR = radians(6.0)
+MAX_ARMING_TILT = radians(10.0)
+MAX_GRAVITY_ERROR = 0.1
+MAX_ARMING_SPEED = 0.2
+MAX_ARMING_LOSS = 0.2
+MAX_LOSS = 0.25
+LOW_BATTERY_TIME = 1.0
+ARMING_RESERVE = 0.15
+"""Arming needs this share of the span from `low_v` to `full_v` on top of the sag in hover."""
+
+
+class Health:
+    """The newest message from each part. `needs_link` is true on hardware."""
+
+    def __init__(self, vehicle: Vehicle, needs_link: bool = False) -> None:
+        self._vehicle, self.needs_link = vehicle, needs_link
+        self._gap = vehicle.mocap.delay_s + max(0.1, 2.5 / vehicle.mocap.rate_hz)
+        self._longest_delay = inf
+        self._verdict: tuple[int, str] | None = None
+        self._battery_low = Held(LOW_BATTERY_TIME)
+        self._tuning = Tuning()
+        self._tuned: set[str] = set()
+        self.battery: Battery | None = None
+        self.fusion: FusionStatus | None = None
+        self.link: LinkStatus | None = None
+        self.inertia: Inertia | None = None
+        self.attitude_terms: Terms | None = None
+
+    def set_settings(self, node: str, settings: Settings) -> None:
+        self._tuning = self._tuning.with_published(node, settings.values)
+        self._tuned.add(node)
+        self._verdict = None
+        if self._longest_delay < inf:
+            self._longest_delay = judge_delay(self._vehicle, self._tuning, self.delay)[1]
+
+    def check_arming(self, odometry: Odometry | None, now: float) -> None:
+        """Raise `RefusedError` with the first reason not to arm."""
+        battery = self.battery
+        if self.needs_link and not (self.link and self.link.connected and now - self.link.t < STALE):
+            raise RefusedError("there is no link to the vehicle; check vehicle_uri and the on-board model")
+        if odometry is None or self.fusion is None or now - odometry.t > STALE:
+            raise RefusedError("there is no state estimate; check that imu and mocap/pose are published")
+        self._check_sensors(self.fusion)
+        if tilt(odometry.attitude) > MAX_ARMING_TILT:
+            raise RefusedError(f"the vehicle is tilted by {degrees(tilt(odometry.attitude)):.0f}°; set it level")
+        if hypot(*odometry.velocity) > MAX_ARMING_SPEED:
+            raise RefusedError("the vehicle is moving; set it down")
+        if not self._vehicle.limits.contains(odometry.position):
+            raise RefusedError("the vehicle is outside the geofence; move it, or change the vehicle file's limits")
+        if battery is None or now - battery.t > STALE:
+            raise RefusedError("there is no battery reading; check that battery is published")
+        if not battery.voltage >= (needed := self._arming_voltage()):
+            raise RefusedError(f"the battery is at {battery.voltage:.2f} V and {needed:.2f} V is needed; charge it")
+        for name, message in (("parameter_estimator", self.inertia), ("a controller", self.attitude_terms)):
+            if message is None or now - message.t > STALE:
+                raise RefusedError(f"{name} is not running; start all the nodes")
+        if self.needs_link and self.link:
+            self._check_link(self.link)
+
+    def reason_to_land(self, odometry: Odometry) -> tuple[str, str] | None:
+        """The name and text of a failsafe that calls for stopping and landing."""
+        t, low = odometry.t, self._vehicle.battery.low_v
+        if not self._vehicle.limits.contains(odometry.position):
+            x, y, z = odometry.position
+            return "geofence", f"Left the geofence at ({x:.2f}, {y:.2f}, {z:.2f}) m."
+        if self._battery_low.update(t, self.battery is not None and self.battery.voltage < low):
+            return "low_battery", f"The battery has been below {low:g} V for {LOW_BATTERY_TIME:g} s."
+        if t - (self.inertia.t if self.inertia else -inf) > STALE:
+            return "estimator_lost", "parameter_estimator has fallen silent."
+        if self.link and self.link.loss > MAX_LOSS:
+            return "packet_loss", f"The link loses {self.link.loss:.0%} of its packets."
+        return None
+
+    @property
+    def mocap_lost(self) -> bool:
+        return self.fusion is not None and self.fusion.pose_age > COAST
+
+    @property
+    def delay(self) -> float:
+        """The measured delay of the whole loop."""
+        return self.link.delay if self.link else 0.0
+
+    @property
+    def link_too_slow(self) -> bool:
+        """Whether the delay has used up the margin that the gains had at arming."""
+        return self.delay > self._longest_delay
+
+    @property
+    def coasting(self) -> bool:
+        return self.fusion is not None and self.fusion.pose_age > self._gap
+
+    def _check_sensors(self, fusion: FusionStatus) -> None:
+        # A wrong IMU also keeps the filter from locking on, so it is looked for first.
+        if not fusion.up_error <= MAX_UP_ERROR:
+            raise RefusedError(
+                f"the IMU and motion capture disagree by {degrees(fusion.up_error):.0f}° about where up is; "
+                "run `ics check`"
+            )
+        if not abs(fusion.gravity / GRAVITY - 1.0) <= MAX_GRAVITY_ERROR:
+            raise RefusedError(f"the accelerometer reads {fusion.gravity:.1f} m/s² at rest; run `ics check`")
+        if self.coasting:
+            raise RefusedError(f"the last good pose is {fusion.pose_age:.1f} s old; check the cameras and markers")
+        if fusion.locked_for < SETTLING:
+            raise RefusedError("sensor fusion is still settling; try again in a second")
+
+    def _arming_voltage(self) -> float:
+        vehicle, spec = self._vehicle, self._vehicle.battery
+        hover = vehicle.mass_kg * GRAVITY / (len(vehicle.rotors) * vehicle.motors.max_thrust_n)
+        sag: float = spec.resistance_ohm * spec.max_current_a * hover**1.5
+        return spec.low_v + sag + ARMING_RESERVE * (spec.full_v - spec.low_v - sag)
+
+    def _check_link(self, link: LinkStatus) -> None:
+        if link.loss > MAX_ARMING_LOSS or not link.round_trip:
+            raise RefusedError(f"the link loses {link.loss:.0%} of its packets; run `ics check`")
+        if not link.ready:
+            raise RefusedError("qball2_bridge has not yet heard flight_state and motors; try again in a second")
+        if self._tuned != set(OPTIONS):
+            raise RefusedError("the gains in force are not known yet; start all the nodes")
+        milliseconds = round(1e3 * self.delay)
+        if not self._verdict or self._verdict[0] != milliseconds:
+            reason, self._longest_delay = judge_delay(self._vehicle, self._tuning, 1e-3 * milliseconds)
+            self._verdict = milliseconds, reason
+        if self._verdict[1]:
+            raise RefusedError(self._verdict[1])
+
+
+def judge_delay(vehicle: Vehicle, tuning: Tuning, delay: float) -> tuple[str, float]:
+    """Run the stability gate with a measured loop delay, where that is longer than the vehicle file's.
+
+    Returns the reason to refuse it or "", and the delay at which the first loop becomes unstable.
+    """
+    slower = vehicle.with_measured_delay(delay)
+    results = margins(slower, tuning)
+    if reason := gate(tuning, results)[0]:
+        reason = f"with the link's delay of {1e3 * delay:.0f} ms, {reason}; improve the link or soften the gains"
+    if not (tuning.position.stability_check and tuning.attitude.stability_check):
+        return reason, inf
+    return reason, slower.loop_delay + min(result.delay_margin_s for result in results)

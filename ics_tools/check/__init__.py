@@ -1,0 +1,1 @@
+"""The guided test of a vehicle with its propellers off."""

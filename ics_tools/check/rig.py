@@ -1,0 +1,77 @@
+"""What the bench test works with: the vehicle's raw sensors and outputs, and the driver's raw poses."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ics_bridge.links.qball2 import Link
+from ics_common.packets import Telemetry
+from ics_common.signals import Pose
+from ics_common.stream import Address, Client
+from ics_common.vehicle import Vehicle
+
+HELLO_PERIOD = 0.05
+
+
+class Recording(NamedTuple):
+    packets: list[Telemetry]
+    poses: list[Pose]
+
+
+class Rig:
+    """Keeps the link alive in a thread, since the person at the bench takes their time.
+
+    Args:
+        poses: gives the poses that came since its last call.
+    """
+
+    def __init__(self, vehicle: Vehicle, address: Address, poses: Callable[[], list[Pose]] | None) -> None:
+        self._stream = Client(address)
+        self._outputs: list[float] | None = None
+        self._recording = Recording([], [])
+        self._hello = 0.0
+        self._closing = threading.Event()
+        self.link = Link(vehicle, self._stream.send)
+        self.has_mocap = poses is not None
+        jobs = [self._answer, *([lambda: self._keep(poses())] if poses else [])]
+        self._threads = [threading.Thread(target=self._repeat, args=[job], daemon=True) for job in jobs]
+        for thread in self._threads:
+            thread.start()
+
+    def take(self) -> Recording:
+        """All that has come since the last call."""
+        recording, self._recording = self._recording, Recording([], [])
+        return recording
+
+    def record(self, seconds: float, outputs: list[float] | None = None) -> Recording:
+        """What comes in the next seconds, while the motors get these outputs."""
+        self.take()
+        try:
+            self._outputs = outputs
+            time.sleep(seconds)
+        finally:
+            self._outputs = None
+        return self.take()
+
+    def close(self) -> None:
+        self._closing.set()
+        for thread in self._threads:
+            thread.join()
+        self.link.send(None, time.monotonic())
+        self._stream.close()
+
+    def _repeat(self, job: Callable[[], None]) -> None:
+        while not self._closing.is_set():
+            job()
+
+    def _keep(self, poses: list[Pose]) -> None:
+        self._recording.poses.extend(pose for pose in poses if pose.sound)
+
+    def _answer(self) -> None:
+        data, now = self._stream.receive(HELLO_PERIOD), time.monotonic()
+        packets = self.link.receive(data, now)
+        self._recording.packets.extend(packets)
+        if packets or now - self._hello > HELLO_PERIOD:
+            self._hello = now
+            self.link.send(self._outputs, now)

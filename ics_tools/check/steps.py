@@ -1,0 +1,207 @@
+"""The guided bench test. Each step says what it found and, where the vehicle file differs, what to write there."""
+
+import time
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from math import atan2, degrees, hypot, radians
+from typing import NamedTuple
+
+import numpy as np
+
+from ics_common.errors import RefusedError
+from ics_common.frames import GRAVITY, Vector, from_euler, multiply, rotate, rotation_between, subtract, tilt, to_euler
+from ics_common.markers import Markers
+from ics_common.packets import MotorMap
+from ics_common.signals import Pose
+from ics_common.vehicle import Vehicle
+from ics_controller.mission.health import MAX_ARMING_LOSS, MAX_GRAVITY_ERROR, MAX_UP_ERROR, judge_delay
+from ics_controller.tuning import Tuning
+from ics_tools.check.rig import Recording, Rig
+
+SPIN_SHARE = 0.08
+SPIN_TIME = 1.0
+LINK_TIME = 2.0
+STILL_TIME = 0.3
+LEAST_TURN = radians(10.0)
+MAX_HEADING_ERROR = radians(10.0)
+"""About as well as a hand can tilt a vehicle round one axis."""
+MOVES = (
+    "Raise its LEFT side by about 30° and hold it there",
+    "Dip its NOSE by about 30° and hold it there",
+    "Turn it to its LEFT (anticlockwise from above) by about 45°",
+)
+"""Positive turns about x, y and z."""
+
+
+class Finding(NamedTuple):
+    subject: str
+    passed: bool
+    text: str
+
+    def __str__(self) -> str:
+        return f"{'ok  ' if self.passed else 'FAIL'} {self.subject}: {self.text}"
+
+
+class Move(NamedTuple):
+    before: Recording
+    during: Recording
+    after: Recording
+
+
+class Bench:
+    """`ask` shows a prompt and returns the answer."""
+
+    def __init__(self, vehicle: Vehicle, tuning: Tuning, rig: Rig, ask: Callable[[str], str]) -> None:
+        self._vehicle, self._tuning, self._rig, self._ask = vehicle, tuning, rig, ask
+        self._markers = Markers(vehicle.mocap)
+
+    def check_link(self, timeout: float) -> list[Finding]:
+        link, deadline = self._rig.link, time.monotonic() + timeout
+        while not self._rig.record(0.1).packets:
+            if time.monotonic() > deadline:
+                raise RefusedError(f"No link: {link.problem or 'nothing comes; check the address and the model'}.")
+        packets = self._record(LINK_TIME).packets
+        first, last = packets[0], packets[-1]
+        if last.time <= first.time:
+            raise RefusedError("The vehicle's time stands still. Wire the model's Clock to value 4 of the telemetry.")
+        rate, wanted = (last.counter - first.counter) / (last.time - first.time), self._vehicle.control.rate_hz
+        if not link.round_trip:
+            raise RefusedError("The vehicle speaks but accepts no command. Check the model's command packet.")
+        slow, _ = judge_delay(self._vehicle, self._tuning, link.round_trip)
+        return [
+            Finding("link delay", not slow, slow or f"a round trip of {1e3 * link.round_trip:.1f} ms suits the gains"),
+            Finding("packet loss", link.loss <= MAX_ARMING_LOSS, f"{link.loss:.1%}"),
+            Finding("packet rate", abs(rate / wanted - 1.0) < 0.1, f"{rate:.0f} Hz; control.rate_hz is {wanted:g}"),
+            Finding("battery", last.voltage > self._vehicle.battery.low_v, f"{last.voltage:.2f} V"),
+        ]
+
+    def check_motors(self) -> list[Finding]:
+        if self._ask("The motors will turn. Type 'off' once EVERY PROPELLER IS OFF: ").strip().lower() != "off":
+            raise RefusedError("No motor was turned. Take the propellers off, and answer 'off'.")
+        rotors, motors = self._vehicle.rotors, MotorMap(self._vehicle)
+        names = [rotor.name.lower() for rotor in rotors]
+        output = motors.to_outputs([SPIN_SHARE] * len(rotors))[0]
+        slots, findings = {}, []
+        for slot in range(len(rotors)):
+            answer = "again"
+            while answer == "again":
+                self._record(SPIN_TIME, [output if index == slot else 0.0 for index in range(len(rotors))])
+                answer = self._choose(f"Output {slot} has run. Which motor turned?", [*names, "none", "again"])
+            if answer == "none":
+                findings.append(Finding("motors", False, f"output {slot} turns nothing; check its wiring"))
+                continue
+            slots[answer] = slot
+            spin, wanted = self._choose("Which way, seen from above?", ["cw", "ccw"]), rotors[names.index(answer)].spin
+            if spin != wanted:
+                findings.append(
+                    Finding("motor spin", False, f"{answer} turns {spin}, but its spin is given as {wanted}")
+                )
+        if missing := [name for name in names if name not in slots]:
+            return [*findings, Finding("motor order", False, f"no output turned {', '.join(missing)}")]
+        return [*findings, _compare("motor order", "link.motor_slots", [slots[name] for name in names], motors.slots)]
+
+    def check_sensors(self) -> list[Finding]:
+        moves = [self._move(text) for text in MOVES]
+        findings = [self._gyro(moves), *self._accelerometer(moves)]
+        if self._rig.has_mocap:
+            findings += self._mocap(moves, self._move("Carry it FORWARD, nose first, by about half a metre"))
+        return findings
+
+    def _gyro(self, moves: list[Move]) -> Finding:
+        turns = []
+        for move in moves:
+            bias, turn = _mean(move.before, "gyro"), np.zeros(3)
+            for a, b in pairwise(move.during.packets):
+                turn += (np.array(b.gyro) - bias) * (b.time - a.time)
+            turns.append(turn)
+        if max(np.abs(turn).max() for turn in turns) > 2.0 * np.pi:
+            return Finding("gyro", False, "it reads whole turns; the model must send rad/s, not deg/s")
+        return _axes_finding("gyro", "link.gyro_axes", turns, LEAST_TURN, self._vehicle.link.gyro_axes)
+
+    def _accelerometer(self, moves: list[Move]) -> list[Finding]:
+        up = _mean(moves[0].before, "accel")
+        size = float(np.linalg.norm(up))
+        if abs(size / GRAVITY - 1.0) > MAX_GRAVITY_ERROR:
+            return [Finding("accelerometer", False, f"it reads {size:.2f} at rest; the model must send m/s²")]
+        # At rest it points up. So it gains along y when the left side rises, and loses along x when the nose dips.
+        left, back = (_mean(move.after, "accel") - _mean(move.before, "accel") for move in moves[:2])
+        axes = [vector - up * (vector @ up) / size**2 for vector in (-back, left)] + [up]
+        given = self._vehicle.link.accel_axes
+        return [_axes_finding("accelerometer", "link.accel_axes", axes, GRAVITY * LEAST_TURN, given)]
+
+    def _mocap(self, moves: list[Move], carry: Move) -> list[Finding]:
+        if not all(move.before.poses and move.after.poses for move in [*moves, carry]):
+            return [Finding("motion capture", False, "poses are missing; check the driver, and that it sees the body")]
+        spec = self._vehicle.mocap
+        # A turn to the left is about the vertical, whichever way the tracked body was defined.
+        before, after = moves[2].before.poses[-1].attitude, moves[2].after.poses[-1].attitude
+        vertical = _nearest_axis(np.array(rotate(before, rotation_between(before, after))), LEAST_TURN)
+        if vertical not in ("y", "z"):
+            return [Finding("motion capture", False, "a left turn is not about +y or +z; check the driver's axes")]
+        if vertical != spec.up_axis:
+            return [Finding("motion capture", False, f"write mocap.up_axis: {vertical}, and check again")]
+        level, dipped = self._ends(moves[1])
+        x, y, _ = rotation_between(level.attitude, dipped.attitude)
+        askew = atan2(x, y)
+        if tilt(level.attitude) > MAX_UP_ERROR or abs(askew) > MAX_HEADING_ERROR:
+            found = from_euler((*to_euler(level.attitude)[:2], askew))
+            angles = [round(degrees(angle)) for angle in to_euler(multiply(found, self._markers.rotation))]
+            cure = f"define the rigid body again, level and facing x, or write mocap.marker_rotation_deg: {angles}"
+            return [Finding("motion capture", False, f"the tracked body is askew; {cure}")]
+        start, end = self._ends(carry)
+        return [_carry_finding(subtract(end.position, start.position), rotate(start.attitude, (1.0, 0.0, 0.0)))]
+
+    def _ends(self, move: Move) -> tuple[Pose, Pose]:
+        return self._markers.to_vehicle(move.before.poses[-1]), self._markers.to_vehicle(move.after.poses[-1])
+
+    def _move(self, text: str) -> Move:
+        self._ask("Set the vehicle down level, then press Enter. ")
+        before = self._record(STILL_TIME)
+        self._ask(f"{text}, then press Enter. ")
+        during = self._rig.take()
+        return Move(before, during, self._record(STILL_TIME))
+
+    def _record(self, seconds: float, outputs: list[float] | None = None) -> Recording:
+        recording = self._rig.record(seconds, outputs)
+        if len(recording.packets) < 2:
+            raise RefusedError("The link was lost. Check the vehicle's power and its wireless network.")
+        return recording
+
+    def _choose(self, question: str, answers: list[str]) -> str:
+        while (answer := self._ask(f"{question} [{'/'.join(answers)}] ").strip().lower()) not in answers:
+            pass
+        return answer
+
+
+def _mean(recording: Recording, sensor: str) -> np.ndarray:
+    return np.asarray(np.mean([getattr(packet, sensor) for packet in recording.packets], axis=0))
+
+
+def _nearest_axis(vector: np.ndarray, least: float) -> str:
+    """Such as `-y`; empty if the vector is too short, or lies between axes."""
+    index = int(np.abs(vector).argmax())
+    if abs(vector[index]) < max(least, 0.85 * float(np.linalg.norm(vector))):
+        return ""
+    return ("-" if vector[index] < 0.0 else "") + "xyz"[index]
+
+
+def _axes_finding(subject: str, key: str, vectors: list[np.ndarray], least: float, given: Sequence[str]) -> Finding:
+    found = [_nearest_axis(vector, least) for vector in vectors]
+    if sorted(axis[-1:] for axis in found) != ["x", "y", "z"]:
+        return Finding(subject, False, "the movements were too small, or not about one axis each; check again")
+    return _compare(subject, key, found, given)
+
+
+def _compare(subject: str, key: str, found: Sequence[object], given: Sequence[object]) -> Finding:
+    if list(found) == list(given):
+        return Finding(subject, True, f"as {key} says")
+    return Finding(subject, False, f"write {key}: [{', '.join(map(str, found))}]")
+
+
+def _carry_finding(shift: Vector, nose: Vector) -> Finding:
+    distance, ahead = hypot(*shift), shift[0] * nose[0] + shift[1] * nose[1]
+    if not 0.15 < distance < 2.0:
+        return Finding("motion capture", False, f"half a metre reads as {distance:.3g}; the driver must send metres")
+    if ahead < 0.85 * distance:
+        return Finding("motion capture", False, "positions and attitudes use different axes; check the driver's")
+    return Finding("motion capture", True, "its axes are the vehicle's")

@@ -1,0 +1,78 @@
+"""Gather and check everything that a flight needs, before anything flies."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from numbers import Integral
+from pathlib import Path
+
+from ics_common.errors import InputError
+from ics_common.files.document import Entry, parse_value
+from ics_common.files.gain_file import layer_of
+from ics_common.vehicle import Vehicle, load_vehicle
+from ics_controller.trajectories.base import FlightPath
+from ics_controller.trajectories.load import Verdict, judge_mission
+from ics_controller.tuning import Tuning, load_tuning
+from quad_sim.scenario import Scenario, load_scenario
+
+
+@dataclass(frozen=True)
+class FlightSetup:
+    vehicle: Vehicle
+    scenario: Scenario
+    tuning: Tuning
+    gain_set: str
+    """The name that the tuning is known by."""
+    seed: int = 0
+
+    def load_path(self, placed: bool = True) -> FlightPath:
+        """The checked path. `placed` says that the vehicle starts where the scenario does, as in simulation."""
+        return self.judge_path(placed).require()
+
+    def judge_path(self, placed: bool = True) -> Verdict:
+        scenario = self.scenario
+        takeoff_point = (*scenario.start.position_m, 0.0) if placed else None
+        return judge_mission(scenario.mission, self.vehicle, takeoff_point, scenario.payload.mass_kg)
+
+    def with_trajectory(
+        self, file: str, timescale: float = 0.0, vehicle_id: str = "", columns: str = ""
+    ) -> "FlightSetup":
+        mission = self.scenario.mission.with_trajectory(file, timescale, vehicle_id, columns)
+        name = Path(file).name or self.scenario.name
+        return replace(self, scenario=replace(self.scenario, name=name, mission=mission))
+
+
+def load_setup(
+    scenario: str | Path = "figure_eight",
+    gains: str | Path | None = None,
+    vehicle: str | Path = "qball2",
+    settings: Iterable[str] = (),
+    seed: int = 0,
+) -> FlightSetup:
+    """Read the three files, each a shipped name or a path, and apply `NAME=VALUE` settings.
+
+    A name is a node's parameter, such as `gains.x.kd`, or a key after `vehicle.` or `scenario.`.
+    """
+    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**31:
+        raise InputError(f"seed is {seed!r}. Give a whole number from 0 to {2**31 - 1}.")
+    groups: dict[str, dict[str, Entry]] = {"vehicle": {}, "scenario": {}, "": {}}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        place = f"--set {setting}"
+        if not equals:
+            raise InputError(f"{place}: no value. Write NAME=VALUE, such as gains.x.kd=4.")
+        name = name.strip().removesuffix(":").lower()
+        file, _, key = name.partition(".")
+        group, key = (groups[file], key) if file in groups and key else (groups[""], name)
+        if key in group:
+            raise InputError(f"{place}: '{name}' is set twice. Keep one.")
+        group[key] = parse_value(value, place)
+    loaded = load_vehicle(vehicle, groups["vehicle"])
+    tuning = load_tuning(gains, loaded)
+    for name, entry in groups[""].items():
+        for file, kind in (("vehicle", Vehicle), ("scenario", Scenario)):
+            if name.partition(".")[0] in {field.name for field in fields(kind)} - {"gains"}:
+                raise entry.error(f"'{name}' is a key of the {file} file. Write {file}.{name}.")
+    tuning = tuning.with_layer(layer_of(groups[""]))
+    return FlightSetup(
+        loaded, load_scenario(scenario, groups["scenario"]), tuning, Path(gains or loaded.gains).stem, seed
+    )

@@ -1,0 +1,1 @@
+"""Finding gains, and showing their margins."""

@@ -1,0 +1,1 @@
+"""Stand-ins for a vehicle's end of a link."""

@@ -1,0 +1,1 @@
+"""The physics that a simulated flight can run on."""

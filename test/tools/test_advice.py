@@ -1,0 +1,181 @@
+"""Advice is acceptable line by line, and following it helps."""
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from recordings import record, recorded, report, rewrite, short_flight, summary_in, without
+from support import SHORT, fly
+
+from ics_common import topics
+from ics_common.options import ATTITUDE, POSITION
+from ics_controller.analysis.margins import margins
+from ics_tools.bags.info import describe
+from ics_tools.bags.writer import FlightRecorder
+from ics_tools.flight.setup import load_setup
+from ics_tools.flight.simulation import Flight
+from ics_tools.report.advice import review
+from ics_tools.report.record import load_record
+from ics_tools.report.remedies import STEP, gate_objection, predict
+from ics_tools.report.symptoms import find_symptoms
+
+GUST = ("scenario.mission.path.hold_s=12", *SHORT[:2], "scenario.wind={speed_m_s: 6, start_s: 3}")
+T = np.arange(0.0, 30.0, 0.01)
+
+
+def follow(advice, scenario, gains, *settings):
+    """Type each line into the tuners of a vehicle on the floor, which raise if they refuse, and fly."""
+    flight = Flight(load_setup(scenario, gains, settings=settings))
+    for command in (command for piece in advice for command in piece.commands):
+        *verb, node, name, value = command.split()
+        assert verb == ["ros2", "param", "set"]
+        flight.autopilot.set_parameters(node[1:], {name: float(value)})
+    return flight.run()
+
+
+def test_the_first_advice_on_paper_initial_is_the_papers_own_and_lowers_the_error():
+    out = recorded("figure_eight", "paper_initial")
+    advice = review(load_record(out)).advice
+    by_axis = {piece.axis: (piece.symptom, piece.commands) for piece in advice}
+    for axis in "xy":
+        assert by_axis[axis] == ("overshoot", [f"ros2 param set /position_controller gains.{axis}.kd 4.0"])
+    after = follow(advice, "figure_eight", "paper_initial")
+    assert (after.outcome, after.failsafes) == ("landed", [])
+    assert (np.array(after.mae_m) < 0.85 * np.array(summary_in(out)["mae_m"])).all()
+
+
+def test_the_linear_model_foresees_the_papers_improvement():
+    flown, tuned = load_record(recorded("figure_eight", "paper_initial")), load_setup(gains="paper_tuned")
+    error = flown.tracking.error[np.isfinite(flown.tracking.error[:, 0])]
+    assert np.diff(flown.tracking.t).mean() == pytest.approx(STEP)
+    foreseen = [
+        np.abs(predict(tuned.vehicle, flown.tuning, tuned.tuning, a, error[:, i])).mean() for i, a in enumerate("xy")
+    ]
+    assert foreseen == pytest.approx(fly("figure_eight", "paper_tuned")[0].mae_m[:2], rel=0.05)
+
+
+def test_advice_followed_round_after_round_keeps_helping_and_keeps_the_margins(tmp_path):
+    setup, errors = load_setup("hover", "paper_initial", settings=GUST), []
+    for round_ in range(3):
+        summary = record(setup, tmp_path / f"round{round_}")
+        assert summary.outcome == "landed"
+        errors.append(sum(summary.mae_m))
+        setup = replace(setup, tuning=review(load_record(tmp_path / f"round{round_}")).tuning or setup.tuning)
+        for result in margins(setup.vehicle, setup.tuning, "xyz"):
+            assert result.phase_margin_deg >= 30.0
+            assert result.gain_margin_db >= 6.0
+    assert errors[2] < 0.95 * errors[1] and errors[1] < 0.9 * errors[0]
+
+
+def test_a_steady_offset_gets_an_integral_term():
+    settings = (*GUST, "gains.x.gamma=0", "gains.x.k1=2", "gains.x.k2=2")
+    out = recorded("hover", "paper_tuned", *settings)
+    (advice,) = [piece for piece in review(load_record(out)).advice if piece.axis == "x"]
+    assert (advice.symptom, list(advice.settings)) == ("offset", ["gains.x.ki"])
+    assert follow([advice], "hover", "paper_tuned", *settings).mae_m[0] < 0.5 * summary_in(out)["mae_m"][0]
+
+
+@pytest.mark.parametrize(
+    ("axis", "gains"),
+    [
+        ("x", ("gains.x.k1=0.3", "gains.x.k2=0.3", "gains.x.gamma=1.5")),
+        ("pitch", ("gains.x.k1=4", "gains.x.k2=4")),
+        ("pitch", ("gains.pitch.k1=20", "gains.pitch.k2=9")),
+    ],
+    ids=["too little kd", "x too stiff for pitch", "a crash"],
+)
+def test_an_oscillation_is_found_and_cured(tmp_path, axis, gains):
+    settings = (*GUST, *gains, "stability_check=false")
+    first = review(load_record(recorded("hover", "paper_tuned", *settings)))
+    assert [piece.axis for piece in first.advice if piece.symptom == "oscillation"][:1] == [axis]
+    (tmp_path / "gains.yaml").write_text(first.tuning.to_yaml())
+    setup = load_setup("hover", tmp_path / "gains.yaml", settings=(*GUST, "stability_check=true"))
+    assert record(setup, tmp_path / "bag").outcome == "landed"
+    assert "oscillation" not in [piece.symptom for piece in review(load_record(tmp_path)).advice]
+
+
+def test_a_calm_flight_gets_no_advice():
+    found = review(load_record(recorded("hover", "default", "scenario.mission.path.hold_s=2")))
+    assert (found.advice, found.tuning) == ([], None)
+    assert found.remarks[0].startswith("Nothing to tune")
+
+
+def test_a_flight_that_met_a_failsafe_is_not_called_calm():
+    fault = "scenario.faults=[{kind: link_down, at_s: 8}]"
+    (remark, *_) = review(load_record(recorded("hover", "default", fault))).remarks
+    assert "link_lost" in remark
+
+
+def test_advice_starts_from_the_gains_in_force_and_judges_only_their_time(tmp_path):
+    def retune(flight):
+        flight.autopilot.set_parameters(POSITION, {"gains.x.kd": 3.0})
+
+    setup = load_setup("hover", "paper_initial", settings=GUST)
+    record(setup, tmp_path / "early", [(2.0, retune)])
+    record(setup, tmp_path / "late", [(15.0, retune)])
+    early, late = ({piece.axis: piece for piece in review(load_record(tmp_path / n)).advice} for n in ("early", "late"))
+    assert early["x"].remedy.startswith("Raise")
+    assert " from 2 to" not in early["x"].remedy
+    assert "x" not in late
+
+
+def test_commands_name_the_namespace(tmp_path):
+    bag = rewrite(short_flight() / "bag", tmp_path / "bag", "/uav1{}".format)
+    commands = [command for piece in review(load_record(bag)).advice for command in piece.commands]
+    assert commands
+    assert all(command.startswith("ros2 param set /uav1/") for command in commands)
+
+
+@pytest.mark.parametrize("missing", ["flight_info", "gains/attitude_controller"])
+def test_no_change_is_proposed_that_cannot_be_checked(tmp_path, missing):
+    found = review(load_record(rewrite(short_flight() / "bag", tmp_path / "bag", without(missing))))
+    assert found.advice == []
+    assert found.remarks[-1].startswith("No advice: the bag lacks")
+
+
+@pytest.mark.parametrize("node", [POSITION, ATTITUDE])
+def test_recorded_gains_that_are_not_valid_give_a_warning_and_no_advice(tmp_path, node):
+    setup = load_setup("hover", "paper_tuned", settings=SHORT)
+    spoilt = {"gains.x.k1": -1.0, "gains.yaw.k1": -1.0}
+    with closing(FlightRecorder(tmp_path / "bag", describe(setup, "ground_truth"), pytest.fail)) as recorder:
+
+        def listen(topic, signal):
+            recorder(topic, signal._replace(values=signal.values | spoilt) if topic is topics.GAINS[node] else signal)
+
+        Flight(setup, listen).run()
+    found = report(tmp_path / "bag")
+    assert (found["outcome"], found["advice"]) == ("landed", [])
+    assert f"the gains on gains/{node} are incomplete or not valid" in found["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (["position_controller.min_phase_margin=40"], ""),
+        (["attitude_controller.min_phase_margin=40", "stability_check=false"], "the least is 40°"),
+        (["gains.x.k1=0.2", "gains.x.k2=0.2", "gains.x.gamma=0.1", "min_phase_margin=0"], "the least is 15°"),
+    ],
+    ids=["the other controller's limit", "switched off", "lowered"],
+)
+def test_advice_holds_each_loop_to_its_own_controllers_limits_and_the_usual_ones(settings, words):
+    setup = load_setup("hover", "paper_initial", settings=settings)
+    reason = gate_objection(setup.vehicle, setup.tuning)
+    assert words in reason and bool(reason) == bool(words)
+
+
+@pytest.mark.parametrize(
+    ("error", "kind", "size"),
+    [
+        (0.03 * np.sin(5.0 * T), "oscillation", 0.03),
+        (np.full_like(T, -0.02), "offset", -0.02),
+        (0.1 * np.exp(-2.0 * T) * np.cos(5.0 * T) * (T < 1.0), "overshoot", -0.0307),
+        (0.1 * np.exp(-T), "excursion", 0.1),
+        (0.03 * np.exp(-T), None, 0.0),
+        (0.003 * np.sin(5.0 * T), None, 0.0),
+        (np.random.default_rng(0).normal(0.0, 0.001, len(T)), None, 0.0),
+    ],
+)
+def test_symptoms_are_named_and_sized(error, kind, size):
+    found = find_symptoms(T, error, floor=0.005, crossover=5.0)
+    assert [(s.kind, s.size) for s in found[:1]] == ([(kind, pytest.approx(size, rel=0.02))] if kind else [])

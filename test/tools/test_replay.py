@@ -1,0 +1,200 @@
+"""The estimators give a recorded flight what they gave it in the air, and hold up on real flights."""
+
+import codecs
+import csv
+import json
+import sys
+from contextlib import closing
+from math import degrees
+
+import numpy as np
+import pytest
+from recordings import EVENTFUL, rewrite, short_flight, summary_in, without
+from support import SHORT, fly, ics
+
+from ics_common.frames import GRAVITY
+from ics_tools.bags.writer import FlightRecorder
+from ics_tools.flight.setup import load_setup
+from ics_tools.flight.simulation import Flight
+
+FLIGHTS = ["B2_circle_slow_rep1.csv", "B3_figure8_fast_rep1.csv"]
+HEADER = "t x y z qx qy qz qw gx gy gz ax ay az m1 m2 m3 m4 voltage"
+MOTORS = ("--column", "motors=m1,m2,m3,m4", "--vehicle", "qball2")
+
+
+def replay(*words):
+    result = ics("replay", *words, "--json")
+    assert result.status == 0, result.err
+    return json.loads(result.out)
+
+
+def write_log(path, change=lambda row: None, header=None):
+    """A simulated flight's sensors, a row for each IMU sample. Slower sensors leave their cells empty."""
+    _, published = fly("hover", "paper_tuned", *EVENTFUL)
+    poses, volts = ({round(s.t, 6): s for s in published[name]} for name in ("mocap/pose", "battery"))
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(header or HEADER.split())
+        for imu, motors in zip(published["imu"], published["motors"], strict=True):
+            pose, battery = poses.get(round(imu.t, 6)), volts.get(round(imu.t, 6))
+            seen = (*pose.position, *pose.attitude) if pose else [np.nan] * 7
+            row = np.array([imu.t, *seen, *imu.gyro, *imu.accel, *motors.commands, battery[1] if battery else np.nan])
+            change(row)
+            writer.writerow(["" if np.isnan(value) else f"{value:.12g}" for value in row])
+    return path
+
+
+def scaled(columns, factor):
+    def change(row):
+        row[columns] *= factor
+
+    return change
+
+
+@pytest.mark.parametrize("name", FLIGHTS)
+def test_with_real_poses_at_10_hz_fusion_has_under_half_the_error_of_a_straight_line(shared_data, name):
+    found = replay(shared_data / "flights" / name, "--layout", "nanobench", "--pose-rate", "10")
+    assert found["poses_withheld"] == pytest.approx(9 * found["poses_given"], rel=0.01)
+    errors = found["position_error"]
+    assert errors["fusion"]["rms_m"] < 0.5 * errors["constant_velocity"]["rms_m"]
+    assert errors["fusion"]["max_m"] < errors["constant_velocity"]["max_m"]
+
+
+@pytest.mark.parametrize("name", FLIGHTS)
+def test_with_every_real_pose_the_velocity_beats_the_vehicles_own(shared_data, name):
+    found = replay(shared_data / "flights" / name, "--layout", "nanobench")
+    assert found["velocity_error"]["fusion"]["rms_m_s"] < 0.5 * found["velocity_error"]["onboard"]["rms_m_s"]
+    assert found["poses_rejected"] < 0.01 * found["poses_given"]
+    assert (found["position_error"], found["mass_kg"]) == (None, None)
+
+
+def test_withheld_poses_have_no_effect_on_the_estimate(tmp_path):
+    def spoil(row):
+        if round(row[0] * 100) % 10:
+            row[1:4] += 0.5
+
+    states = []
+    for name, change in (("clean", lambda row: None), ("spoilt", spoil)):
+        found = replay(write_log(tmp_path / f"{name}.csv", change), "--pose-rate", "10", "--out", tmp_path / name)
+        states.append((tmp_path / name / "replay_states.csv").read_text())
+    assert states[0] == states[1]
+    assert found["position_error"]["fusion"]["rms_m"] == pytest.approx(0.5 * 3**0.5, rel=0.01)
+
+
+def test_a_bag_replays_to_the_estimates_that_were_made_in_flight(tmp_path):
+    found, flown = replay(short_flight(), "--out", tmp_path), summary_in(short_flight())
+    assert found["mass_kg"] == pytest.approx(flown["mass_kg"], rel=2e-3)
+    assert found["com_m"] == pytest.approx(flown["com_m"], abs=2e-4)
+    assert found["velocity_error"]["fusion"]["rms_m_s"] <= found["velocity_error"]["onboard"]["rms_m_s"] < 0.02
+    assert (found["poses_rejected"], found["warnings"]) == (0, [])
+    assert "Plotly.newPlot" in (tmp_path / "replay.html").read_text(encoding="utf-8")
+
+
+def test_the_rls_finds_the_payload_and_its_release_in_a_csv_log(tmp_path):
+    replay(write_log(tmp_path / "log.csv"), *MOTORS, "--out", tmp_path)
+    t, mass, com_x = np.loadtxt(tmp_path / "replay_estimates.csv", delimiter=",", skiprows=1, usecols=(0, 1, 2)).T
+    release = next(e.t for e in fly("hover", "paper_tuned", *EVENTFUL)[1]["events"] if e.name == "payload_release")
+    assert np.interp([release - 0.1, release + 2.0], t, mass) == pytest.approx([1.96, 1.76], rel=0.015)
+    assert np.interp(release - 4.0, t, com_x) == pytest.approx(0.2 * 0.03 / 1.96, abs=5e-4)
+
+
+def test_units_come_from_the_header_the_options_or_a_layout_file(tmp_path):
+    def convert(row):
+        row[:] = row * [1e3, *[1e3] * 3, *[1] * 4, *[degrees(1)] * 3, *[1 / GRAVITY] * 3, *[65535] * 4, 1]
+
+    clean = replay(write_log(tmp_path / "clean.csv"), *MOTORS, "--pose-rate", "10")
+    header = HEADER.replace("gx gy gz", "P Q R").split()
+    header[:4] = "Time [ms]", "X (mm)", "Y (mm)", "z_mm"
+    log = write_log(tmp_path / "log.csv", convert, header)
+    log.write_bytes(codecs.BOM_UTF16_LE + log.read_text().replace(",", ";").replace(".", ",").encode("utf-16-le"))
+    layout = tmp_path / "layout.yaml"
+    layout.write_text("columns: {gyro: [p, q, r]}\nunits: {gyro: deg/s, accel: m/s2, motors: 65535}\n")
+    found = replay(log, *MOTORS, "--pose-rate", "10", "--layout", layout, "--unit", "accel=g")
+    assert found["mass_kg"] == pytest.approx(clean["mass_kg"], rel=1e-6)
+    assert found["position_error"]["fusion"] == pytest.approx(clean["position_error"]["fusion"], rel=1e-5)
+
+
+def w_first(row):
+    row[4:8] = np.roll(row[4:8], 1)
+
+
+def time_goes_back(row):
+    row[0] -= 3.0 * (row[0] > 5.0)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (scaled(0, 1e3), "--unit time="),
+        (scaled(slice(1, 4), 1e3), "--unit position="),
+        (scaled(slice(8, 11), degrees(1)), "--unit gyro="),
+        (scaled(slice(11, 14), 1 / GRAVITY), "--unit accel="),
+        (scaled(slice(14, 18), 100), "--unit motors="),
+        (scaled(13, -1), "where up is"),
+        (w_first, "x, y, z, w"),
+        (scaled(slice(1, 8), 0), "0 valid poses"),
+        (time_goes_back, "line 803: the time goes back"),
+    ],
+)
+def test_wrong_units_and_axes_are_named_and_not_replayed(tmp_path, change, words):
+    result = ics("replay", write_log(tmp_path / "log.csv", change), *MOTORS)
+    assert result.status == 2
+    assert words in result.err
+
+
+def test_swapped_gyro_axes_are_caught_on_a_real_flight(shared_data):
+    swapped = ("--column", "gyro=imu_gyro_y,imu_gyro_x,imu_gyro_z")
+    result = ics("replay", shared_data / "flights" / FLIGHTS[1], "--layout", "nanobench", *swapped)
+    assert result.status == 2
+    assert "its axes and their signs" in result.err
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--column", "gyro=gx,gy"], "needs 3 different columns"),
+        (["--column", "giro=gx,gy,gz"], "Did you mean 'gyro'"),
+        (["--column", "gyro=gx,gy,gzz"], "no column is named 'gzz'"),
+        (["--column", "motors=m1,m2,m3", "--vehicle", "qball2"], "has 3 motors"),
+        (["--unit", "accel=mm"], "no unit of acceleration"),
+        (["--pose-rate", "nan"], "--pose-rate is nan"),
+        (["--namespace", "uav1"], "not for a CSV log"),
+        (["--columns", HEADER.replace("gx gy gz", "p q r")], "--column gyro="),
+        (["--columns", HEADER.replace("m1 m2 m3", "px py pz")], "could be x,y,z or px,py,pz"),
+    ],
+)
+def test_bad_options_are_answered_with_the_cure(tmp_path, options, words):
+    result = ics("replay", write_log(tmp_path / "log.csv"), *options)
+    assert result.status == 2
+    assert words in result.err
+
+
+def test_someone_elses_bag_needs_only_an_imu_and_poses(tmp_path):
+    names = {"/imu": "/mavros/imu/data", "/mocap/pose": "/vrpn/quad/pose"}
+    bag = rewrite(short_flight() / "bag", tmp_path / "bag", names.get, {"/mocap/pose": "/vrpn/wand/pose"}.get)
+    assert "Choose one with --pose-topic" in ics("replay", bag).err
+    found = replay(bag, "--pose-topic", "/vrpn/quad/pose", "--pose-rate", "10")
+    assert found["position_error"]["fusion"]["rms_m"] < 0.002
+    assert found["mass_kg"] is None
+
+
+def test_motor_commands_without_a_vehicle_ask_for_one(tmp_path):
+    bag = rewrite(short_flight() / "bag", tmp_path / "bag", without("flight_info", "flight_state"))
+    assert "Give --vehicle" in replay(bag)["warnings"][0]
+    assert replay(bag, "--vehicle", "qball2")["mass_kg"] == pytest.approx(1.76, rel=0.015)
+
+
+def test_a_recorded_vehicle_that_cannot_be_read_asks_for_one(tmp_path):
+    with closing(FlightRecorder(tmp_path / "bag", {"vehicle_file": "{wings: 2}"}, pytest.fail)) as recorder:
+        Flight(load_setup("hover", settings=SHORT), recorder).run()
+    result = ics("replay", tmp_path / "bag")
+    assert result.status == 2
+    assert str(tmp_path / "bag") in result.err and "--vehicle" in result.err
+    assert replay(tmp_path / "bag", "--vehicle", "qball2")["mass_kg"] == pytest.approx(1.76, rel=0.015)
+
+
+def test_a_missing_library_for_the_page_is_named_before_the_replay(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "plotly.graph_objects", None)
+    result = ics("replay", write_log(tmp_path / "log.csv"), "--out", tmp_path / "out")
+    assert result.status == 2
+    assert "pip install plotly" in result.err and not (tmp_path / "out").exists()
