@@ -33,7 +33,9 @@ def simulate(
         seed: seeds the sensors' noise.
     """
     _check_files(scenario=scenario, gains=gains or "", vehicle=vehicle)
-    flight = Flight(load_setup(scenario, gains, vehicle, _words(settings), seed).with_trajectory(str(trajectory or "")))
+    flight = Flight(
+        load_setup(scenario, gains, vehicle, _checked(settings), seed).with_trajectory(str(trajectory or ""))
+    )
     if flight.warning:
         warnings.warn(flight.warning, stacklevel=2)
     return flight.run().as_dict()
@@ -44,7 +46,7 @@ def loop_margins(
 ) -> dict[str, Any]:
     """Each axis's gains, crossover and margins, as `ics margins --json` has them under `loops`."""
     _check_files(gains=gains or "", vehicle=vehicle)
-    setup = load_setup("hover", gains, vehicle, _words(settings))
+    setup = load_setup("hover", gains, vehicle, _checked(settings))
     return margins_as_json(setup.tuning, margins(setup.vehicle, setup.tuning))
 
 
@@ -54,19 +56,7 @@ def _check_files(**files: object) -> None:
             raise InputError(f"{name} is {file!r}. Give a name or a path.")
 
 
-def _words(settings: Mapping[str, object] | None) -> list[str]:
-    """The settings as `--set` would have them."""
+def _checked(settings: Mapping[str, object] | None) -> Mapping[str, object]:
     if settings and not isinstance(settings, Mapping):
         raise InputError(f"settings is {settings!r}. Give a dictionary, such as {{'gains.x.kd': 4}}.")
-
-    def text(value: Any) -> str:
-        if isinstance(value, Mapping):
-            # Inside braces, text needs its quotes, or a comma in it would end it.
-            pairs = (
-                f"{key}: {repr(str(item)) if isinstance(item, str) else text(item)}" for key, item in value.items()
-            )
-            return f"{{{', '.join(pairs)}}}"
-        is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
-        return f"[{', '.join(map(text, value))}]" if is_list else str(value)
-
-    return [f"{name}={text(value)}" for name, value in (settings or {}).items()]
+    return settings or {}

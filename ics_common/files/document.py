@@ -1,12 +1,14 @@
-"""Read YAML into a tree whose every value remembers where it was written."""
+"""Read YAML, or a Python value, into a tree whose every value remembers where it was written."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -25,10 +27,18 @@ _ESCAPE_CURE = "Put text that has backslashes in single quotes."
 
 @dataclass(frozen=True)
 class Entry:
-    """A value and its place. Scalars stay text until their reader knows what they should be."""
+    """A value and its place. What was typed stays text until its reader knows what it should be."""
 
-    value: str | list[Entry] | dict[str, Entry]
+    value: str | bool | float | list[Entry] | dict[str, Entry]
     place: str
+
+    @classmethod
+    def of(cls, value: object, place: str) -> Entry:
+        """A Python value: a number, a truth, a path, None, or lists, arrays and dictionaries of them.
+
+        Text is read as if it were typed on the command line. An entry keeps its own place.
+        """
+        return _from_python(value, place, 0)
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.place}: {message}")
@@ -41,11 +51,14 @@ class Entry:
         return self.value
 
     def text(self, name: str) -> str:
-        if not isinstance(self.value, str):
+        if isinstance(self.value, list | dict):
             raise self.error(f"{name} must be a single value, not a list or a section.")
-        return self.value
+        return str(self.value)
 
     def number(self, name: str) -> float:
+        value = self.value
+        if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= sys.float_info.max:
+            return float(value)
         try:
             return parse_number(self.text(name))
         except InputError:
@@ -54,6 +67,8 @@ class Entry:
             raise self.error(f"{name}: {error}") from None
 
     def truth(self, name: str) -> bool:
+        if isinstance(self.value, bool):
+            return self.value
         try:
             return _TRUTH[self.text(name).strip().lower()]
         except KeyError:
@@ -104,6 +119,29 @@ def read_document(path: Path) -> Entry:
 def parse_value(text: str, place: str) -> Entry:
     """One value typed on the command line, such as `4` or `[0, 0, -0.1]`."""
     return _parse(text, place, numbered=False)[0] if text.lstrip()[:1] in ("[", "{") else Entry(text, place)
+
+
+def _from_python(value: Any, place: str, depth: int) -> Entry:
+    if depth > MAX_DEPTH:
+        raise InputError(f"{place}: over {MAX_DEPTH} levels deep. Simplify the value.")
+    if hasattr(value, "tolist"):  # NumPy's arrays and scalars, and the arrays of ROS parameters.
+        value = value.tolist()
+    if isinstance(value, Entry):
+        return value
+    if isinstance(value, str):
+        return parse_value(value, place)
+    if isinstance(value, bool | int | float):
+        return Entry(value, place)
+    if isinstance(value, Mapping):
+        mapping: dict[str, Entry] = {}
+        for key, item in value.items():
+            # Text in a dictionary, such as a name or a file's, may well begin with a bracket.
+            entry = Entry(item, place) if isinstance(item, str) else _from_python(item, place, depth + 1)
+            _add(mapping, str(key).strip().lower(), entry)
+        return Entry(mapping, place)
+    if isinstance(value, Sequence):
+        return Entry([_from_python(item, place, depth + 1) for item in value], place)
+    return Entry("" if value is None else str(value), place)
 
 
 def _add(mapping: dict[str, Entry], key: str, entry: Entry) -> None:

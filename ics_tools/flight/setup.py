@@ -1,18 +1,21 @@
 """Gather and check everything that a flight needs, before anything flies."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from pathlib import Path
 
 from ics_common.errors import InputError
-from ics_common.files.document import Entry, parse_value
+from ics_common.files.document import Entry
 from ics_common.files.gain_file import layer_of
 from ics_common.vehicle import Vehicle, load_vehicle
 from ics_controller.trajectories.base import FlightPath
 from ics_controller.trajectories.load import Verdict, judge_mission
 from ics_controller.tuning import Tuning, load_tuning
 from quad_sim.scenario import Scenario, load_scenario
+
+Settings = Mapping[str, object] | Iterable[str | tuple[str, object]]
+"""Values by name, or any mix of `NAME=VALUE` words and (name, value) pairs. A value is what `Entry.of` takes."""
 
 
 @dataclass(frozen=True)
@@ -45,27 +48,22 @@ def load_setup(
     scenario: str | Path = "figure_eight",
     gains: str | Path | None = None,
     vehicle: str | Path = "qball2",
-    settings: Iterable[str] = (),
+    settings: Settings = (),
     seed: int = 0,
 ) -> FlightSetup:
-    """Read the three files, each a shipped name or a path, and apply `NAME=VALUE` settings.
+    """Read the three files, each a shipped name or a path, and apply the settings.
 
     A name is a node's parameter, such as `gains.x.kd`, or a key after `vehicle.` or `scenario.`.
     """
     if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**31:
         raise InputError(f"seed is {seed!r}. Give a whole number from 0 to {2**31 - 1}.")
     groups: dict[str, dict[str, Entry]] = {"vehicle": {}, "scenario": {}, "": {}}
-    for setting in settings:
-        name, equals, value = setting.partition("=")
-        place = f"--set {setting}"
-        if not equals:
-            raise InputError(f"{place}: no value. Write NAME=VALUE, such as gains.x.kd=4.")
-        name = name.strip().removesuffix(":").lower()
+    for name, entry in _entries(settings):
         file, _, key = name.partition(".")
         group, key = (groups[file], key) if file in groups and key else (groups[""], name)
         if key in group:
-            raise InputError(f"{place}: '{name}' is set twice. Keep one.")
-        group[key] = parse_value(value, place)
+            raise entry.error(f"'{name}' is set twice. Keep one.")
+        group[key] = entry
     loaded = load_vehicle(vehicle, groups["vehicle"])
     tuning = load_tuning(gains, loaded)
     for name, entry in groups[""].items():
@@ -76,3 +74,11 @@ def load_setup(
     return FlightSetup(
         loaded, load_scenario(scenario, groups["scenario"]), tuning, Path(gains or loaded.gains).stem, seed
     )
+
+
+def _entries(settings: Settings) -> Iterator[tuple[str, Entry]]:
+    for setting in settings.items() if isinstance(settings, Mapping) else settings:
+        if isinstance(setting, str) and "=" not in setting:
+            raise InputError(f"--set {setting}: no value. Write NAME=VALUE, such as gains.x.kd=4.")
+        name, value = setting.split("=", 1) if isinstance(setting, str) else setting
+        yield str(name).strip().removesuffix(":").lower(), Entry.of(value, f"--set {name}={value}")

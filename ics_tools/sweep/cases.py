@@ -127,9 +127,13 @@ class Sweep:
 
     def setup(self, values: Mapping[str, Value]) -> FlightSetup:
         def number(name: str, kind: type, default: float, limits: tuple[float, float]) -> float:
-            return float(convert(kind, Entry(str(values.get(name, default)), f"--vary {name}"), name, limits))
+            return float(convert(kind, Entry(values.get(name, default), f"--vary {name}"), name, limits))
 
-        varied = [f"{SHORT_NAMES.get(name, name)}={value}" for name, value in values.items() if name not in _OWN_NAMES]
+        varied = [
+            (SHORT_NAMES.get(name, name), Entry.of(value, f"--vary {name}={value}"))
+            for name, value in values.items()
+            if name not in _OWN_NAMES
+        ]
         gains, seed = str(values.get("gains", self.gains or "")), int(number("seed", int, self.seed, (0, MAX_SEED)))
         setup = load_setup(self.scenario, gains, self.vehicle, [*self.settings, *varied], seed)
         if values.keys() & {"payload_offset_m", "payload_bearing_deg"}:

@@ -7,6 +7,7 @@ import pytest
 from support import SHORT, ics
 
 from ics_tools.api import InputError, RefusedError, loop_margins, simulate
+from ics_tools.flight.setup import load_setup
 
 BRIEF = dict(setting.split("=") for setting in SHORT)
 UNSTABLE = {"gains.x.k1": 30, "gains.x.k2": 30}
@@ -20,6 +21,42 @@ def test_a_flight_is_that_of_ics_sim_whatever_holds_the_numbers():
         "scenario.start.position_m": np.array([1.0, 0.0]),
     }
     assert json.dumps(simulate("hover", settings=BRIEF | settings, seed=np.int64(3))) == printed.strip()
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "word"),
+    [
+        ("rls", np.False_, "off"),
+        ("gains.x.gamma", 1, "1"),
+        ("scenario.name", 7, "7"),
+        ("scenario.payload.release_s", None, "null"),
+        ("scenario.payload", {"Mass_kg": 0.1, "position_m": range(3)}, "{mass_kg: 0.1, position_m: [0, 1, 2]}"),
+        ("scenario.faults", [{"kind": "gust", "value": 3}], "[{kind: gust, value: 3}]"),
+        ("scenario.faults", ["{kind: gust, value: 3}"], "[{kind: gust, value: 3}]"),
+    ],
+)
+def test_a_typed_value_means_what_its_text_means(name, value, word):
+    assert load_setup("payload_drop", settings={name: value}) == load_setup("payload_drop", settings=[f"{name}={word}"])
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        *(("gains.x.kd", value) for value in (True, -np.inf, 10**400, [4])),
+        ("rls", 1),
+        ("scenario.wind", 3),
+        ("scenario.wind.speed_m_s", 41),
+        ("scenario.payload.position_m", [0, 0]),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_bad_typed_value_gets_the_error_that_its_text_gets(name, value):
+    messages = []
+    for settings in ({name: value}, [f"{name}={value}"]):
+        with pytest.raises(InputError) as error:
+            load_setup(settings=settings)
+        messages.append(str(error.value))
+    assert messages[0] == messages[1]
 
 
 def test_the_margins_are_those_of_ics_margins():

@@ -131,6 +131,7 @@ def test_another_sweeps_folder_is_not_mixed_in(tmp_path):
         (["--vary", "wind_m_s"], "write NAME="),
         (["--vary", "wind_m_s=0..8"], "--samples"),
         (["--vary", "wind_m_s=0,99"], "from 0 to 40"),
+        (["--vary", "wind_m_s=-5,5"], "--vary wind_m_s=-5"),
         (["--vary", "gains.x.dk=1,2"], "Did you mean"),
         (["--vary", "seed=1", "--vary", "seed=2"], "twice"),
         (["--vary", "wind_m_s=0..8:1000", "--vary", "delay=1..2:1000"], "100000 cases"),
