@@ -6,11 +6,17 @@ from pathlib import Path
 
 from ics_common.errors import InputError
 from ics_tools.commands.common import add_json_argument, add_setup_arguments
-from ics_tools.output import make_folder, need, user_path, write_csv
+from ics_tools.output import make_folder, need, user_path, warn, write_csv
 from ics_tools.progress import progress_bar
 from ics_tools.sweep.cases import MAX_SEED, ROBUSTNESS, SHORT_NAMES, Sweep, Variable
+from ics_tools.sweep.journal import Journal
 from ics_tools.sweep.results import HEADINGS, error_rows, outcome_line, summarize, write_sweep_page
 from ics_tools.sweep.runner import run_sweep
+
+EARLIER_GAINS = (
+    "The shipped gains have been retuned since this sweep began. All of its cases use the gains that it began with. "
+    "To fly today's, name another folder with --out."
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -45,14 +51,18 @@ def run(arguments: Namespace) -> int:
     sweep = Sweep(
         arguments.scenario, arguments.gains, arguments.vehicle, arguments.set, variables, samples, arguments.seed
     )
-    fingerprint = sweep.check()
+    sweep.check()
     need("plotly")
     out = make_folder(arguments.out)
+    journal = Journal(out / "journal.txt", sweep)
+    remark = EARLIER_GAINS if journal.sweep.release else ""
+    if remark:
+        warn(remark)
     with progress_bar(sweep.size, "case") as progress:
-        rows = run_sweep(sweep, fingerprint, out / "journal.txt", arguments.jobs, arguments.scheduler, progress)
+        rows = run_sweep(journal, arguments.jobs, arguments.scheduler, progress)
     table = write_csv(out / "sweep.csv", list(rows[0]), [list(row.values()) for row in rows])
     title = f"Sweep of {Path(arguments.scenario).stem}"
-    page = write_sweep_page(out / "sweep.html", title, [variable.name for variable in variables], rows)
+    page = write_sweep_page(out / "sweep.html", title, [variable.name for variable in variables], rows, remark)
     summary = summarize(rows)
     if arguments.json:
         print(json.dumps(summary | {"csv": str(table), "page": str(page)}))

@@ -1,6 +1,5 @@
 """The cases of a sweep. Each depends on its index alone, so any split of the work gives the same rows."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ import numpy as np
 
 from ics_common.errors import InputError, RefusedError
 from ics_common.files.document import Entry, parse_number
+from ics_common.files.resources import as_shipped_in
 from ics_common.files.schema import convert
 from ics_common.vehicle import load_vehicle
 from ics_tools.flight.setup import FlightSetup, load_setup
@@ -78,13 +78,15 @@ class Sweep:
     variables: Sequence[Variable]
     samples: int = 0
     seed: int = 0
+    release: str = ""
+    """The earlier release whose shipped gain sets are meant, if not today's."""
 
     @property
     def size(self) -> int:
         return self.samples or prod(len(variable.values) for variable in self.variables)
 
-    def check(self) -> str:
-        """Refuse bad input before anything flies. Returns a fingerprint of everything that decides the rows."""
+    def check(self) -> None:
+        """Refuse bad input before anything flies."""
         names = [SHORT_NAMES.get(variable.name, variable.name) for variable in self.variables]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"{repeated[0]} is varied twice. Keep one --vary for it.")
@@ -96,21 +98,24 @@ class Sweep:
             raise InputError(
                 "Seeds are whole numbers, and --samples draws them anyway. Remove --vary seed, or list them."
             )
+        self.inputs()
+        for variable in self.variables:  # The inputs may miss the end of a range, which is where it passes a limit.
+            with suppress(RefusedError):
+                self.setup({variable.name: variable.values[-1]})
+
+    def inputs(self) -> list[object]:
+        """Everything that decides the rows. Stored journals hold a hash of it, so its form and order must stay."""
         files = load_scenario(self.scenario), load_vehicle(self.vehicle), self.gains, list(self.settings)
-        digest = hashlib.sha256(repr((files, self.variables, self.seed, bool(self.samples))).encode())
-        # A long list is only sampled. Which values are taken is part of the fingerprint in stored journals.
+        inputs: list[object] = [(files, self.variables, self.seed, bool(self.samples))]
+        # A long list is only sampled.
         sampled = [{v.name: value} for v in self.variables for value in v.values[:: max(len(v.values) // 20, 1)]]
         for values in [{}, *sampled]:
             with suppress(RefusedError):  # Gains that are refused make a row, not an error.
-                setup = self.setup(values)
-                digest.update(repr(setup).encode())
+                inputs.append(setup := self.setup(values))
                 if file := setup.scenario.mission.path.file:
                     setup.load_path()
-                    digest.update(Path(file).read_bytes())
-        for variable in self.variables:  # The sample may miss the end of a range, which is where it passes a limit.
-            with suppress(RefusedError):
-                self.setup({variable.name: variable.values[-1]})
-        return digest.hexdigest()
+                    inputs.append(Path(file).read_bytes())
+        return inputs
 
     def values(self, index: int) -> dict[str, Value]:
         if not self.samples:
@@ -135,7 +140,8 @@ class Sweep:
             if name not in _OWN_NAMES
         ]
         gains, seed = str(values.get("gains", self.gains or "")), int(number("seed", int, self.seed, (0, MAX_SEED)))
-        setup = load_setup(self.scenario, gains, self.vehicle, [*self.settings, *varied], seed)
+        with as_shipped_in(self.release):
+            setup = load_setup(self.scenario, gains, self.vehicle, [*self.settings, *varied], seed)
         if values.keys() & {"payload_offset_m", "payload_bearing_deg"}:
             payload = setup.scenario.payload
             x, y, z = payload.position_m

@@ -7,7 +7,7 @@ from statistics import median
 from typing import Any
 
 from ics_tools.pages.page import Page, colour, label, subplots
-from ics_tools.sweep.runner import Row
+from ics_tools.sweep.journal import Row
 
 HEADINGS = ("of the flights that landed, cm", "x", "y", "z")
 _FIGURES = {"median_mae_m": "median of the mean error", "worst_mae_m": "worst mean error", "max_error_m": "worst error"}
@@ -36,11 +36,13 @@ def error_rows(summary: dict[str, Any]) -> list[list[str]]:
     return [[text, *(f"{100 * e:.2f}" for e in summary[key])] for key, text in _FIGURES.items() if summary[key]]
 
 
-def write_sweep_page(path: Path, title: str, names: Sequence[str], rows: Sequence[Row]) -> Path:
+def write_sweep_page(path: Path, title: str, names: Sequence[str], rows: Sequence[Row], remark: str = "") -> Path:
     summary = summarize(rows)
     landed = [row for row in rows if row["outcome"] == "landed"]
     page = Page(title)
     page.note(outcome_line(summary), "good" if len(landed) == len(rows) else "bad")
+    if remark:
+        page.note(remark, "warning")
     page.table(HEADINGS, error_rows(summary))
     if landed:
         page.heading("Mean error against each variable")

@@ -4,11 +4,15 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import make_dataclass
 
 import pytest
 from support import ICS, SHORT, TIMEOUT_S, ics, wait_until
 
+from ics_tools.flight.setup import load_setup
 from ics_tools.sweep import runner
+from ics_tools.sweep.fingerprint import fingerprint, first_fingerprint
+from quad_sim.scenario import Payload
 
 BRIEF = ["hover", *(word for setting in SHORT for word in ("--set", setting))]
 SAMPLE = [*BRIEF, "--robustness", "--samples", "6"]
@@ -115,6 +119,28 @@ def test_an_interrupted_sweep_resumes_without_flying_anything_twice(reference, t
         file.write('{"case": 4, "se')
     ics("sweep", *SAMPLE, "--out", tmp_path)
     assert rows(tmp_path) == reference and journal.read_text().count('{"case": 0,') == 1
+
+
+def test_a_case_that_raises_is_a_row_and_the_sweep_goes_on(monkeypatch):
+    def fail(_flight):
+        raise ZeroDivisionError("a slip")
+
+    monkeypatch.setattr(runner.Flight, "run", fail)
+    row = runner.fly_case(load_setup("hover"))
+    assert (row["outcome"], row["reason"], list(row)) == ("error", "ZeroDivisionError: a slip", list(runner.RESULTS))
+
+
+def test_a_fingerprint_ignores_the_order_of_fields_and_those_at_their_defaults():
+    old = make_dataclass("Wind", [("speed", float), ("towards", float, 0.0)])
+    new = make_dataclass("Air", [("gust", float, 0.0), ("towards", float, 0.0), ("speed", float, -1.0)])
+    assert fingerprint([old(3.0, 45.0)]) == fingerprint([new(speed=3.0, towards=45.0)])
+    assert fingerprint([old(3.0, 45.0)]) != fingerprint([new(speed=3.0, towards=45.0, gust=1.0)])
+
+
+def test_a_new_field_keeps_a_first_fingerprint_only_at_its_default():
+    payload = make_dataclass("Payload", [("drag", float, 0.0)], bases=(Payload,), frozen=True)
+    assert first_fingerprint([payload(0.2)]) == first_fingerprint([Payload(0.2)])
+    assert first_fingerprint([payload(0.2, drag=1.0)]) != first_fingerprint([Payload(0.2)])
 
 
 def test_another_sweeps_folder_is_not_mixed_in(tmp_path):
