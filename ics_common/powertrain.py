@@ -11,8 +11,8 @@ from ics_common.vehicle import Vehicle
 class Powertrain:
     """Rotor speeds, normalised to 0..1, that lag behind delayed commands on a sagging battery.
 
-    The simulator runs one as the truth. The estimator and the attitude loop run their own, from the vehicle
-    file, and keep it honest with `observe`, because rotor speeds are not measured.
+    The estimator and the attitude loop each run one from the vehicle file, because rotor speeds are not
+    measured, and correct it with `observe`.
     """
 
     VOLTAGE_GAIN = 0.2

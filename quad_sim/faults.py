@@ -22,6 +22,8 @@ WorldKind = Literal[
     "mocap_jump",
     "mocap_burst",
     "mocap_negated",
+    "mocap_clock_step",
+    "mocap_delay",
     "gust",
     "battery_drop",
     "rotor_failure",
@@ -42,6 +44,7 @@ Node = Literal[
 _VALUES = {
     "mocap_jump": ("the jump in metres", 100.0),
     "mocap_burst": ("the seconds between bursts", 1.0),
+    "mocap_delay": ("the seconds by which poses come later", 10.0),
     "gust": ("the wind's speed in m/s", 40.0),
     "battery_drop": ("the drop in volts", 100.0),
     "rotor_failure": ("the rotor's number", 16.0),
@@ -58,21 +61,26 @@ class Fault:
     """After the first climb starts. Without it, the fault is there from the beginning."""
     duration_s: float | None = within(1e-3, MAX_DURATION, None)
     """Without it, the fault stays."""
-    value: float = within(0, 100, 0.0)
+    value: float = within(-1e6, 1e6, 0.0)
     node: Node = ""
     parameters: dict[str, str] = field(default_factory=dict)
     """What a `gain_change` sets, all on one controller."""
+    true_stamps: bool = False
+    """A `mocap_delay` leaves the stamps right. Otherwise they are late too, as when a driver stamps on arrival."""
 
     def __post_init__(self) -> None:
         kind = self.kind
         if kind in _VALUES and not 0.0 < self.value <= _VALUES[kind][1]:
             raise ValueError(f"{kind} needs a value above 0 and up to {_VALUES[kind][1]:g}. Give {_VALUES[kind][0]}.")
+        if kind == "mocap_clock_step" and not self.value:
+            raise ValueError("mocap_clock_step needs a value. Give the step in seconds, negative for a step back.")
         if kind == "rotor_failure" and self.value % 1:
             raise ValueError("rotor_failure needs a whole number as its value. Count the rotors from 1.")
         if kind.startswith("node_") and not self.node:
             raise ValueError(f"{kind} needs a node. Add one, such as 'node: sensor_fusion'.")
         used = {
-            "value": kind in _VALUES,
+            "value": kind in _VALUES or kind == "mocap_clock_step",
+            "true_stamps": kind == "mocap_delay",
             "node": kind.startswith("node_"),
             "parameters": kind == "gain_change",
             "duration_s": kind not in ("node_killed", "gain_change", "stop", "interrupt"),

@@ -1,9 +1,10 @@
 """The ways in which motion capture goes wrong."""
 
+from collections import deque
 from math import inf, nan, pi
 
 from ics_common.frames import IDENTITY, ZERO, add, turn
-from ics_common.signals import Pose
+from ics_common.signals import TIME_TOLERANCE, Pose
 from quad_sim.faults import FaultScript
 
 
@@ -13,8 +14,29 @@ class FaultyMocap:
         self._last: Pose | None = None
         self._held: list[Pose] = []
         self._burst_time = -inf
+        self._delayed: deque[tuple[float, Pose]] = deque()
 
-    def spoil(self, poses: list[Pose]) -> list[Pose]:
+    def spoil(self, poses: list[Pose], now: float) -> list[Pose]:
+        """What arrives at `now`, in place of these poses."""
+        poses = self._delay(self._bunch(poses), now)
+        step = sum(fault.value for fault in self._script.active if fault.kind == "mocap_clock_step")
+        return [pose._replace(t=pose.t + step) for pose in poses] if step else poses
+
+    def _delay(self, poses: list[Pose], now: float) -> list[Pose]:
+        """When a delay ends, the poses that it still holds are lost."""
+        faults = [fault for fault in self._script.active if fault.kind == "mocap_delay"]
+        if not faults:
+            self._delayed.clear()
+            return poses
+        due = now + sum(fault.value for fault in faults)
+        stamp_error = sum(fault.value for fault in faults if not fault.true_stamps)
+        self._delayed += ((due, pose._replace(t=pose.t + stamp_error)) for pose in poses)
+        arrived = []
+        while self._delayed and self._delayed[0][0] <= now + TIME_TOLERANCE:
+            arrived.append(self._delayed.popleft()[1])
+        return arrived
+
+    def _bunch(self, poses: list[Pose]) -> list[Pose]:
         if self._script.find("mocap_hidden"):
             return []
         self._held += map(self._spoilt, poses)

@@ -1,18 +1,20 @@
 """The scenario file: the mission, and the truth that the controllers are not told."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from math import cos, pi, radians, sin
 from pathlib import Path
+from typing import Literal
 
 from ics_common.errors import InputError
 from ics_common.files.document import Entry, read_document
 from ics_common.files.resources import find_config
 from ics_common.files.schema import build_file, within
-from ics_common.frames import ZERO, Vector, clamp
+from ics_common.frames import ZERO, Quaternion, Vector, add, clamp, from_euler, scale
 from ics_common.mission import MAX_DURATION, Mission
-from ics_common.vehicle import Vehicle
+from ics_common.vehicle import BatterySpec, Vehicle
 from quad_sim.faults import Fault
+from quad_sim.roughness import IMU_OFFSET_ARMS, IMU_ROTATION_DEG, MAX_ROUGHNESS, Effects, arm_length
 
 
 @dataclass(frozen=True)
@@ -48,16 +50,25 @@ class Wind:
 
 @dataclass(frozen=True)
 class ModelError:
-    """The true vehicle's values, as multiples of the vehicle file's."""
+    """How the true vehicle differs from its file. The values without a unit are multiples of the file's."""
 
     thrust: float = within(0.2, 5, 1.0)
     motor_lag: float = within(0.2, 5, 1.0)
     inertia: float = within(0.2, 5, 1.0)
     battery_resistance: float = within(0, 2, 1.0)
     delay: float = within(0, 10, 1.0)
+    pose_delay_s: float = within(0, 1, 0.0)
+    """Poses arrive this much later than the file says, and their stamps are late by as much."""
+    marker_offset_m: Vector = within(-5, 5, ZERO)
+    marker_rotation_deg: Vector = within(-360, 360, ZERO)
+    up_axis: Literal["y", "z"] = "z"
+    """With the two above: as in the vehicle file's `mocap` section, but undeclared."""
+    imu_offset_m: Vector = within(-5, 5, ZERO)
+    imu_rotation_deg: Vector = within(-360, 360, ZERO)
 
     def applied_to(self, believed: Vehicle) -> "TrueVehicle":
         v = believed
+        resistance = self.battery_resistance * v.battery.resistance_ohm
         return TrueVehicle(
             **{
                 **{name: getattr(v, name) for name in v.__dataclass_fields__},
@@ -67,12 +78,19 @@ class ModelError:
                     max_thrust_n=self.thrust * v.motors.max_thrust_n,
                     bandwidth_rad_s=v.motors.bandwidth_rad_s / self.motor_lag,
                 ),
-                "battery": replace(v.battery, resistance_ohm=self.battery_resistance * v.battery.resistance_ohm),
+                "battery": TrueBattery(**asdict(v.battery) | {"resistance_ohm": resistance}),
                 "control": replace(v.control, command_delay_s=self.delay * v.control.command_delay_s),
                 "imu": replace(v.imu, delay_s=self.delay * v.imu.delay_s),
                 "mocap": replace(v.mocap, delay_s=self.delay * v.mocap.delay_s),
             }
         )
+
+
+class TrueBattery(BatterySpec):
+    """The simulated battery. Unlike a vehicle file's, it is allowed to sag by more than half."""
+
+    def __post_init__(self) -> None:
+        pass
 
 
 class TrueVehicle(Vehicle):
@@ -93,6 +111,20 @@ class Scenario:
     wind: Wind = Wind()
     model_error: ModelError = ModelError()
     faults: tuple[Fault, ...] = ()
+    roughness: float = within(0, MAX_ROUGHNESS, 0.0)
+    """0 is a world that the flight software models exactly, and 1 has the flaws of an ordinary lab vehicle."""
+    effects: Effects = Effects()
+
+    def scale(self, effect: str) -> float:
+        """The roughness of one of `effects`."""
+        own: float | None = getattr(self.effects, effect)
+        return self.roughness if own is None else own
+
+    def imu_mounting(self, vehicle: Vehicle) -> tuple[Vector, Quaternion]:
+        """The IMU's true place and attitude in the body frame."""
+        size, error = self.scale("imu_mounting"), self.model_error
+        offset = add(error.imu_offset_m, IMU_OFFSET_ARMS, size * arm_length(vehicle))
+        return offset, from_euler(scale(add(error.imu_rotation_deg, IMU_ROTATION_DEG, size), radians(1.0)))
 
 
 def load_scenario(name: str | Path = "figure_eight", overrides: Mapping[str, Entry] | None = None) -> Scenario:

@@ -1,22 +1,52 @@
 """Noisy, biased and late measurements of the true state."""
 
 from collections import deque
-from collections.abc import Iterator
-from itertools import chain
-from math import radians
+from math import radians, sin, sqrt, tau
 
 import numpy as np
 
 from ics_common.frames import Vector, add, blend, rotation_between, turn
+from ics_common.markers import Markers
 from ics_common.signals import TIME_TOLERANCE, Imu, Odometry, Pose
-from ics_common.vehicle import Vehicle
+from ics_common.vehicle import MocapSpec, Vehicle
+from quad_sim import roughness
+from quad_sim.noise import normal_numbers, normal_vectors
+from quad_sim.rotors import Rotors
+from quad_sim.scenario import Scenario
 
 
-def _noise(generator: np.random.Generator, sigma: float, mean: np.ndarray | float = 0.0) -> Iterator[Vector]:
-    def batch() -> Iterator[Vector]:
-        return zip(*(mean + sigma * generator.standard_normal((512, 3))).T.tolist())
+class Vibration:
+    """Each rotor shakes the IMU at a tone that follows its speed, and at twice that. Nothing filters it."""
 
-    return chain.from_iterable(iter(batch, None))
+    def __init__(self, vehicle: Vehicle, scenario: Scenario, generator: np.random.Generator) -> None:
+        count = len(vehicle.rotors)
+        weights = generator.standard_normal((count, 2, 3))
+        rms = scenario.scale("vibration") * np.array(
+            [[roughness.VIBRATION_GYRO_RAD_S], [roughness.VIBRATION_ACCEL_M_S2]]
+        )
+        self._weights = (sqrt(2.0) * rms * weights / np.linalg.norm(weights, axis=0)).tolist()
+        self._phases: list[float] = generator.uniform(0.0, tau, count).tolist()
+        self._harmonic_phases: list[float] = generator.uniform(0.0, tau, count).tolist()
+        self._hover_step = tau * scenario.effects.vibration_hz * vehicle.period
+
+    def shake(self, rotors: Rotors, gyro: Vector, accel: Vector) -> tuple[Vector, Vector]:
+        """These readings with the vibration, one period after the last call."""
+        first, second = roughness.VIBRATION_HARMONICS
+        for index, (gyro_weight, accel_weight) in enumerate(self._weights):
+            ratio = rotors.speeds[index] / rotors.hover_speed
+            self._phases[index] = phase = self._phases[index] + self._hover_step * ratio
+            wave = ratio * ratio * (first * sin(phase) + second * sin(2.0 * phase + self._harmonic_phases[index]))
+            gyro, accel = add(gyro, gyro_weight, wave), add(accel, accel_weight, wave)
+        return gyro, accel
+
+
+class Voltmeter:
+    def __init__(self, size: float, generator: np.random.Generator) -> None:
+        mean = 1.0 + size * roughness.VOLTAGE_ERROR_SHARE
+        self._gains = normal_numbers(generator, size * roughness.VOLTAGE_NOISE_SHARE, mean)
+
+    def measure(self, voltage: float) -> float:
+        return voltage * next(self._gains)
 
 
 class ImuSensor:
@@ -24,8 +54,8 @@ class ImuSensor:
         spec = vehicle.imu
         self.gyro_bias = spec.gyro_bias_rad_s * generator.standard_normal(3)
         self.accel_bias = spec.accel_bias_m_s2 * generator.standard_normal(3)
-        self._gyro_error = _noise(generator, spec.gyro_noise_rad_s, self.gyro_bias)
-        self._accel_error = _noise(generator, spec.accel_noise_m_s2, self.accel_bias)
+        self._gyro_error = normal_vectors(generator, spec.gyro_noise_rad_s, self.gyro_bias)
+        self._accel_error = normal_vectors(generator, spec.accel_noise_m_s2, self.accel_bias)
 
     def measure(self, t: float, rates: Vector, specific_force: Vector) -> Imu:
         return Imu(t, add(rates, next(self._gyro_error)), add(specific_force, next(self._accel_error)))
@@ -34,12 +64,19 @@ class ImuSensor:
 class MocapSensor:
     """Takes poses at its own rate, and hands each over with the first IMU sample that arrives after it."""
 
-    def __init__(self, vehicle: Vehicle, generator: np.random.Generator, truth: Odometry) -> None:
-        spec = vehicle.mocap
-        self._position_error = _noise(generator, spec.position_noise_m)
-        self._attitude_error = _noise(generator, radians(spec.attitude_noise_deg))
+    def __init__(self, vehicle: Vehicle, scenario: Scenario, generator: np.random.Generator, truth: Odometry) -> None:
+        spec, error = vehicle.mocap, scenario.model_error
+        mounting = MocapSpec(
+            up_axis=error.up_axis, marker_offset_m=error.marker_offset_m, marker_rotation_deg=error.marker_rotation_deg
+        )
+        self._markers = None if mounting == MocapSpec() else Markers(mounting)
+        self._stamp_error = error.pose_delay_s
+        sigma = scenario.scale("pose_stamps") * roughness.POSE_STAMP_SIGMA_S
+        self._jitter = normal_numbers(generator.spawn(1)[0], sigma)
+        self._position_error = normal_vectors(generator, spec.position_noise_m)
+        self._attitude_error = normal_vectors(generator, radians(spec.attitude_noise_deg))
         self._rate = spec.rate_hz
-        self._lag = max(spec.delay_s - vehicle.imu.delay_s, 0.0)
+        self._lag = max(spec.delay_s - vehicle.imu.delay_s, 0.0) + error.pose_delay_s
         self._previous = truth
         self._start = truth.t
         self._count = 0
@@ -59,9 +96,11 @@ class MocapSensor:
         self._previous = truth
         arrived = []
         while self._under_way and self._under_way[0].t + self._lag <= truth.t + TIME_TOLERANCE:
-            arrived.append(self._under_way.popleft())
+            t, position, attitude = self._under_way.popleft()
+            arrived.append(Pose(t + self._stamp_error + abs(next(self._jitter)), position, attitude))
         return arrived
 
     def _noisy(self, state: Odometry) -> Pose:
         position = add(state.position, next(self._position_error))
-        return Pose(state.t, position, turn(state.attitude, next(self._attitude_error)))
+        pose = Pose(state.t, position, turn(state.attitude, next(self._attitude_error)))
+        return self._markers.to_reported(pose) if self._markers else pose

@@ -127,17 +127,18 @@ def fly_faults(faults, *settings, gains=None, seed=0):
     flight = Flight(setup, lambda topic, signal: log[topic.name].append(signal), emulate=True)
     simulator, landing_tilt, end = flight.simulator, 0.0, 90.0
     while simulator.t < end:
+        was_touching = simulator.world.touching
         flight.step()
         outputs.append((simulator.t, flight.rehearsal.emulator.model.outputs(simulator.t)))
-        if simulator.body.impact:
-            landing_tilt = max(landing_tilt, degrees(tilt(simulator.body.attitude)))
+        if simulator.world.touching and not was_touching:
+            landing_tilt = max(landing_tilt, degrees(tilt(simulator.world.attitude)))
         if flight.finished:
             end = min(end, simulator.t + 1.0)  # Long enough to see motors that start again.
     start = next((e.t for e in log["events"] if e.name.startswith("fault/")), simulator.t)
     failsafes = [e.t for e in log["events"] if e.name.startswith("failsafe/")]
     there = min(log["ground_truth"], key=lambda state: abs(state.t - start)).position
     reaction = max(failsafes[-1] - start, 0.0) if failsafes else None
-    drift = dist(there[:2], simulator.body.position[:2])
+    drift = dist(there[:2], simulator.world.position[:2])
     return Seen(flight.scorer.summary(), log, outputs, start, reaction, landing_tilt, drift)
 
 

@@ -61,7 +61,7 @@ class Flight:
 
     @property
     def finished(self) -> bool:
-        return self.scorer.finished and self.simulator.body.on_floor
+        return self.scorer.finished and self.simulator.on_floor
 
     def step(self) -> None:
         """One control period."""
@@ -88,7 +88,7 @@ class Flight:
         deadline = self.simulator.t + self.planned_duration + OVERTIME
         report_time = self.simulator.t
         simulator = self.simulator
-        while not (simulator.body.on_floor and self.finished) and simulator.t < deadline:
+        while not (simulator.on_floor and self.finished) and simulator.t < deadline:
             self.step()
             if progress and simulator.t >= report_time:
                 report_time += 1.0

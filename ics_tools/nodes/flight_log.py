@@ -11,9 +11,8 @@ from ics_common.signals import Odometry
 from ics_tools.flight.score import Scorer
 from ics_tools.flight.summary import format_summary, write_summary
 from ics_tools.launching.recording import BACKLOG
+from quad_sim.floor import lies_still
 from quad_sim.simulator import START_TIME
-
-RESTING = 1e-6
 
 
 class FlightLogNode(FlightNode):
@@ -45,7 +44,7 @@ class FlightLogNode(FlightNode):
             write_summary(summary, Path(self._out))
 
     def _on_sample(self, sample: Odometry) -> None:
-        self._falling = self._has_truth and sample.position[2] > RESTING
+        self._falling = self._has_truth and not lies_still(sample)
         self._scorer.add_sample(sample)
 
     def _end_when_finished(self) -> None:

@@ -28,7 +28,7 @@ class Emulator:
 
     @property
     def at_rest(self) -> bool:
-        return self.model.state is not MotorState.ON and self._simulator.body.on_floor
+        return self.model.state is not MotorState.ON and self._simulator.on_floor
 
     def receive(self, data: bytes, now: float) -> None:
         self._up.send(data, self._simulator.t)
@@ -41,7 +41,7 @@ class Emulator:
         self._deliver(now)
         # The simulator serves the vehicle's own delays behind the packets. They belong in the round trip.
         held = now - self._accepted_at - simulator.true_vehicle.loop_delay
-        self._down.send(model.telemetry(imu, simulator.powertrain.voltage, held), imu.t)
+        self._down.send(model.telemetry(imu, simulator.voltage, held), imu.t)
         return self._down.arrivals(imu.t), [self._markers.to_reported(pose) for pose in poses]
 
     def _deliver(self, now: float) -> None:

@@ -19,7 +19,7 @@ class Pilot:
     def __init__(self, *settings, scenario="hover", gains=None):
         self.setup = load_setup(scenario, gains, settings=[*SHORT, *settings])
         self.flight = Flight(self.setup, auto=False, emulate=True)
-        self.manager, self.body = self.flight.autopilot.manager, self.flight.simulator.body
+        self.manager, self.body = self.flight.autopilot.manager, self.flight.simulator.world
 
     def wait(self, seconds):
         for _ in range(round(seconds / 0.005)):
@@ -61,7 +61,7 @@ def test_nothing_turns_until_arm_and_land_disarms_on_the_floor():
     pilot.manager.land()
     pilot.wait(0.1)
     assert not pilot.motors_turn
-    assert pilot.body.on_floor
+    assert pilot.flight.simulator.on_floor
 
 
 @pytest.mark.parametrize("command", ["takeoff", "start", "land"])
@@ -145,7 +145,7 @@ def test_a_second_take_off_is_as_good_as_the_first(gains):
         pilot.wait(4.0)
         pilot.manager.land()
         pilot.until(Phase.DISARMED)
-        assert pilot.body.on_floor
+        assert pilot.flight.simulator.on_floor
     assert errors[1] < 1.2 * errors[0] + 0.002
     assert pilot.flight.scorer.summary().outcome == "landed"
 

@@ -85,7 +85,7 @@ class Hovering:
     def assert_smooth_to_a_hover(self):
         self.wait(5.0)
         assert self.manager.state.phase is Phase.HOVER and not self.manager.state.failsafe
-        assert hypot(*self.flight.simulator.body.velocity) < 0.05
+        assert hypot(*self.flight.simulator.world.velocity) < 0.05
         for before, after in zip(self.references, self.references[1:]):
             assert dist(before.at(after.t).position, after.position) < 1e-3
             assert dist(before.velocity, after.velocity) < 0.09  # The tilt limit's acceleration for one period.
@@ -103,7 +103,7 @@ def test_whole_waypoints_are_each_passed_and_leave_a_hover(vehicle):
     vehicle.wait(6.0)
     vehicle.assert_smooth_to_a_hover()
     assert all(min(dist(r.position, p) for r in vehicle.references) < 0.01 for p in waypoints)
-    assert vehicle.flight.simulator.body.position == pytest.approx(waypoints[-1], abs=0.03)
+    assert vehicle.flight.simulator.world.position == pytest.approx(waypoints[-1], abs=0.03)
 
 
 def test_a_relative_path_that_comes_at_speed_does_not_jolt_the_reference(vehicle):
@@ -141,7 +141,7 @@ def test_a_repeated_message_does_not_restart_its_path(vehicle):
 def test_a_stream_is_followed_and_its_end_leaves_a_hover(vehicle, make):
     vehicle.stream(make, 6.0)
     assert dist(vehicle.manager.reference.position, circle(6.0)[0]) < 0.02
-    assert dist(vehicle.flight.simulator.body.position, circle(6.0)[0]) < 0.06
+    assert dist(vehicle.flight.simulator.world.position, circle(6.0)[0]) < 0.06
     assert max(hypot(*r.jerk) for r in vehicle.references[-100:]) < 2.0
     vehicle.assert_smooth_to_a_hover()
     assert dist(vehicle.manager.reference.position, circle(6.0)[0]) < 0.6

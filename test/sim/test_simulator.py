@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ics_common.frames import ZERO, add, cross, rotate
-from ics_common.powertrain import Powertrain
+from ics_common.frames import add, cross, rotate
 from ics_common.vehicle import load_vehicle
-from quad_sim.scenario import Payload, Scenario, Start, Wind
+from quad_sim.rotors import Rotors
+from quad_sim.scenario import Payload, Scenario, Wind
 from quad_sim.simulator import Simulator
-from quad_sim.worlds.rigid_body import RigidBody
+from quad_sim.worlds.builtin import BuiltinWorld
 
 QBALL = load_vehicle("qball2")
 
@@ -35,17 +35,16 @@ def test_the_plant_follows_rotorpys_under_the_same_rotor_inputs(payload):
         control=replace(QBALL.control, command_delay_s=0.0),
         imu=replace(QBALL.imu, delay_s=0.0),
     )
-    powertrain, body = Powertrain(vehicle), RigidBody(vehicle, Start(), payload)
-    body.position = (0.0, 0.0, 50.0)
-    body.release(0.0, ZERO, wind)
-    powertrain.advance(0.0)
+    rotors, body = Rotors(vehicle, Scenario()), BuiltinWorld(vehicle, Scenario())
+    body.load(payload)
+    body.position, body.touching = (0.0, 0.0, 50.0), False
+    body.step(0.0, rotors, wind)
     fastest = 0.0
     for t in np.arange(400) * 0.005:
         commands = 0.4 + 0.03 * np.sin(np.array([3, 4, 5, 7]) * t + np.arange(4))
         state = theirs.step(state, {"cmd_motor_speeds": np.sqrt(commands)}, 0.005)
-        powertrain.command(t, tuple(commands))
-        powertrain.advance(t + 0.005)
-        body.step(0.005, powertrain.thrust, powertrain.torque, wind)
+        rotors.step(t, t + 0.005, tuple(commands))
+        body.step(0.005, rotors, wind)
         fastest = max(fastest, np.linalg.norm(state["w"]))
 
     assert fastest > 1.0, "the test must turn the body hard"
@@ -56,22 +55,21 @@ def test_the_plant_follows_rotorpys_under_the_same_rotor_inputs(payload):
 
 
 def test_the_battery_sags_and_drains_by_its_model():
-    powertrain = Powertrain(QBALL)
-    powertrain.command(-1.0, (0.36,) * 4)
+    rotors = Rotors(QBALL, Scenario())
     charge = 0.0
     for t in np.arange(0, 60, 0.005):
-        powertrain.advance(t)
-        charge += powertrain.current * 0.005 / 3600
-    speed = powertrain.speeds[0]
-    assert speed == pytest.approx(0.6 * powertrain.voltage / 12, rel=1e-4)
-    assert powertrain.voltage == pytest.approx(12.6 - 2.1 * charge / 5.4 - 0.02 * 100 * speed**3)
+        rotors.step(t, t + 0.005, (0.36,) * 4)
+        charge += rotors.current * 0.005 / 3600
+    speed = rotors.speeds[0]
+    assert speed == pytest.approx(0.6 * rotors.voltage / 12, rel=1e-4)
+    assert rotors.voltage == pytest.approx(12.6 - 2.1 * charge / 5.4 - 0.02 * 100 * speed**3)
 
 
 def test_a_command_acts_ten_milliseconds_after_the_sample_it_answers():
     simulator, thrust = Simulator(QBALL, Scenario(), 0), []
     for _ in range(3):
         simulator.step((0.5,) * 4)
-        thrust.append(simulator.powertrain.thrust)
+        thrust.append(simulator.rotors.thrust)
     assert thrust[:2] == [0.0, 0.0] and thrust[2] > 0.0
 
 
