@@ -13,7 +13,8 @@ from ics_common.signals import Event, Level, LinkStatus, Settings
 from ics_common.vehicle import Vehicle
 from ics_controller.analysis.margins import INNER_FIRST, Margins, affected_loops, check_stability, gate, margins
 from ics_controller.analysis.oscillation import OscillationDetector
-from ics_controller.backstepping.law import FADE_TIME, ControlLaw
+from ics_controller.backstepping.law import ControlLaw
+from ics_controller.gain_fade import FADE_TIME
 from ics_controller.tuning import Tuning
 
 REVERT_TIME = 0.05

@@ -52,30 +52,23 @@ class Loop:
 
 
 class LinearModel:
+    """The paper's law. `LawModel` puts another law's feedback in its place."""
+
     def __init__(self, vehicle: Vehicle, tuning: Tuning) -> None:
         self._vehicle, self._tuning = vehicle, tuning
         self._period = vehicle.period
         motor = Transfer.of([1.0], [1.0, 1.0 / vehicle.motors.bandwidth_rad_s])
-        self._actuator = motor * _delay(vehicle.loop_delay + 0.5 * vehicle.period)
+        self.actuator = motor * _delay(vehicle.loop_delay + 0.5 * vehicle.period)
         if tuning.attitude.lag_compensation:
             ratio = tuning.attitude.lead_ratio
             slow = _low_pass(lead_pole(vehicle, tuning.attitude), vehicle.period)
-            self._actuator *= Transfer.of([ratio]) + Transfer.of([1.0 - ratio]) * slow
+            self.actuator *= Transfer.of([ratio]) + Transfer.of([1.0 - ratio]) * slow
 
     def loop(self, axis: str, through: str = "") -> Loop:
-        tuning, vehicle = self._tuning, self._vehicle
-        weight = vehicle.mass_kg * GRAVITY
-        options: LoopOptions
-        if axis in ("x", "y", "z"):
-            options, h = tuning.position, position_uncertainty(vehicle, tuning.position, weight)
-        else:
-            options, h = tuning.attitude, attitude_uncertainty(vehicle, tuning.attitude, weight, 0.0)
-        gains, robust = tuning.gains[axis], robust_gain(h, options.robust_epsilon)
-        derivative = _low_pass(options.derivative_cutoff, self._period) if options.derivative_cutoff else _ONE
-        actuator = self._attitude_tracking(through) if through else self._actuator
-        feedback = _law(gains, robust, derivative) * _DOUBLE_INTEGRATOR
+        actuator = self._attitude_tracking(through) if through else self.actuator
+        feedback = self.feedback(axis) * _DOUBLE_INTEGRATOR
         plain = actuator * feedback
-        observer = self._observer(axis)
+        observer = self.estimate(axis)
         if observer is None:
             return Loop(axis, through, plain, plain)
         # L = A·(C/s² + Q)/(1 − Q·A), with the factors that cancel left out.
@@ -86,21 +79,33 @@ class LinearModel:
         )
         return Loop(axis, through, open_loop, plain)
 
-    def _attitude_tracking(self, axis: str) -> Transfer:
-        """From the attitude setpoint to the attitude. The setpoint's rate is filtered; the gyro's is not."""
-        tuning, options = self._tuning, self._tuning.attitude
-        h = attitude_uncertainty(self._vehicle, options, self._vehicle.mass_kg * GRAVITY, 0.0)
-        gains, robust = tuning.gains[axis], robust_gain(h, options.robust_epsilon)
+    def feedback(self, axis: str, rate_filter: Transfer = _ONE) -> Transfer:
+        """From an axis's error to the acceleration that opposes it. `rate_filter` acts on the error's rate."""
+        tuning, vehicle = self._tuning, self._vehicle
+        weight = vehicle.mass_kg * GRAVITY
+        options: LoopOptions
+        if axis in ("x", "y", "z"):
+            options, h = tuning.position, position_uncertainty(vehicle, tuning.position, weight)
+        else:
+            options, h = tuning.attitude, attitude_uncertainty(vehicle, tuning.attitude, weight, 0.0)
         derivative = _low_pass(options.derivative_cutoff, self._period) if options.derivative_cutoff else _ONE
-        # A backward difference lags by half a period, which cancels the lead in the low-pass's numerator.
-        rate_filter = Transfer(
-            _ONE.numerator, _low_pass(tuning.position.setpoint_rate_cutoff, self._period).denominator
-        )
-        closed = (self._actuator * _law(gains, robust, derivative) * _DOUBLE_INTEGRATOR).closed()
-        from_setpoint = self._actuator * _law(gains, robust, derivative * rate_filter)
-        return Transfer(from_setpoint.numerator, np.convolve(closed.denominator, rate_filter.denominator))
+        return _law(tuning.gains[axis], robust_gain(h, options.robust_epsilon), derivative * rate_filter)
 
-    def _observer(self, axis: str) -> Transfer | None:
+    def setpoint_feedback(self, axis: str) -> Transfer:
+        """From the setpoint of roll or pitch to the acceleration. The setpoint's rate is filtered."""
+        # A backward difference lags by half a period, which cancels the lead in the low-pass's numerator.
+        low_pass = _low_pass(self._tuning.position.setpoint_rate_cutoff, self._period)
+        return self.feedback(axis, Transfer(_ONE.numerator, low_pass.denominator))
+
+    def _attitude_tracking(self, axis: str) -> Transfer:
+        """From the attitude setpoint to the attitude."""
+        feedback, from_setpoint = self.feedback(axis), self.setpoint_feedback(axis)
+        closed = (self.actuator * feedback * _DOUBLE_INTEGRATOR).closed()
+        # The two paths share the law's own poles, which cancel.
+        lag = Transfer(feedback.denominator, from_setpoint.denominator).reduced()
+        return Transfer(np.convolve(self.actuator.numerator, from_setpoint.numerator), closed.denominator) * lag
+
+    def estimate(self, axis: str) -> Transfer | None:
         """Q, from an unexplained acceleration to its estimate. The RLS is a slow observer of its own."""
         options = self._tuning.estimator
         bandwidth = 0.0

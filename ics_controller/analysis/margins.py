@@ -145,6 +145,8 @@ def check_stability(vehicle: Vehicle, tuning: Tuning, node: str = "", results: l
 
 
 def _on_grid(polynomial: Polynomial) -> NDArray[np.complex128]:
+    if len(polynomial) > len(_POWERS):
+        return np.asarray(np.polyval(polynomial[::-1], 1j * _OMEGA))
     return np.asarray(polynomial.dot(_POWERS[: len(polynomial)])).view(np.complex128)
 
 

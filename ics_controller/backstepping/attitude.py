@@ -52,6 +52,17 @@ class AttitudeController:
             self._powertrain.advance(odometry.t)
         return Motors(odometry.t, commands)
 
+    def follow(self, motors: Motors, thrust: float) -> None:
+        """In place of `step` while another law commands the motors, so that this one can take over smoothly."""
+        self._slow_thrust = thrust
+        if self._battery_clock.due(motors.t):
+            self._powertrain.command(motors.t, motors.commands)
+            self._powertrain.advance(motors.t)
+
+    def voltage_for(self, thrust: float) -> float:
+        """The battery's voltage once the rotors give this thrust."""
+        return max(self._powertrain.voltage_at(clamp(thrust / self._full_thrust, 0.0, 1.0)), 0.1)
+
     def terms(self, t: float) -> Terms:
         p, i, d = ((x, y, z) for x, y, z in self.law.pid_terms())
         return Terms(t, p, i, d, self._feedforward, self.thrust, self.thrust > 0.0 and self._mixer.saturated)
@@ -81,7 +92,7 @@ class AttitudeController:
         torque = subtract((jx * ax + ry * thrust, jy * ay - rx * thrust, jz * az), disturbance.torque)
         self._t, self.thrust, self.torque, self._feedforward = t, thrust, torque, setpoint.accelerations
 
-        voltage = max(self._powertrain.voltage_at(clamp(thrust / self._full_thrust, 0.0, 1.0)), 0.1)
+        voltage = self.voltage_for(thrust)
         if options.lag_compensation:
             thrust, torque = self._lead_filter(thrust, torque, dt)
         commands = self._mixer.mix(thrust, torque, voltage)

@@ -1,4 +1,4 @@
-"""One axis's gains, in backstepping and in PID form, and the paper's feasibility gate."""
+"""One axis's gains, in backstepping and in PID form, and the feasibility gate of the paper's Remark 3."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,6 +17,16 @@ AGREEMENT = 2e-3
 """Two forms of the same gains may differ by this share, which lets people write four digits."""
 
 
+def kp_max(kd: float, gamma: float) -> float:
+    """Eq. (13)."""
+    return kd * kd / 4.0 + 1.0 + gamma
+
+
+def kd_min(kp: float, gamma: float) -> float:
+    """Eq. (14)."""
+    return 2.0 * sqrt(kp - gamma - 1.0)
+
+
 @dataclass(frozen=True)
 class AxisGains:
     """Backstepping gains: k1 > 0, k2 > 0 and gamma ≥ 0. Anything else raises `RefusedError`."""
@@ -30,14 +40,17 @@ class AxisGains:
 
     @property
     def kp(self) -> float:
+        """Eq. (11)."""
         return 1.0 + self.k1 * self.k2 + self.gamma
 
     @property
     def ki(self) -> float:
+        """Eq. (10)."""
         return self.gamma * self.k1
 
     @property
     def kd(self) -> float:
+        """Eq. (10)."""
         return self.k1 + self.k2
 
     def as_dict(self) -> dict[str, float]:
@@ -46,7 +59,7 @@ class AxisGains:
 
     @classmethod
     def from_pd(cls, kp: float, kd: float, gamma: float = 0.0) -> "AxisGains":
-        """The paper's conversion: k1 and k2 are the larger and smaller root of k² − kd·k + (kp − γ − 1)."""
+        """Eq. (12): k1 and k2 are the larger and smaller root of k² − kd·k + (kp − γ − 1)."""
         _check_ranges({"kp": kp, "kd": kd, "gamma": gamma})
         product = kp - gamma - 1.0
         if product <= 0.0:
@@ -55,15 +68,18 @@ class AxisGains:
         discriminant = kd * kd / 4.0 - product
         if discriminant < -ROUNDING * kp:
             raise RefusedError(
-                f"kp {kp:g} needs kd of at least {_rounded(2 * sqrt(product), up=True):g}, "
-                f"or with kd {kd:g} kp can be at most {_rounded(kd * kd / 4 + 1 + gamma, up=False):g}"
+                f"kp {kp:g} needs kd of at least {_rounded(kd_min(kp, gamma), up=True):g}, "
+                f"or with kd {kd:g} kp can be at most {_rounded(kp_max(kd, gamma), up=False):g}"
             )
         k1 = kd / 2.0 + sqrt(max(discriminant, 0.0))
         return cls(k1, min(product / k1, k1), gamma)
 
     @classmethod
     def from_pid(cls, kp: float, ki: float, kd: float) -> "AxisGains":
-        """k1 is the largest root in (0, kd) of k³ − kd·k² + (kp − 1)·k − ki. It may be below k2."""
+        """Eqs. (10) and (11) solved with ki given, which the paper does not do.
+
+        k1 is the largest root in (0, kd) of k³ − kd·k² + (kp − 1)·k − ki. It may be below k2.
+        """
         _check_ranges({"kp": kp, "ki": ki, "kd": kd})
         if ki == 0.0:
             return cls.from_pd(kp, kd)

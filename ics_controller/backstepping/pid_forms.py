@@ -1,4 +1,8 @@
-"""The paper's two PID forms of the law. They take the same calls as `ControlLaw`, and have no robust term."""
+"""The paper's claim that its law is a PID, Eqs. (9) to (11), written out so that it can be checked.
+
+Nothing flies these classes, and they are not the `pid` baseline. `test/controller/test_law.py` runs them beside
+`ControlLaw`, whose calls they take, and finds the same v. Like Eq. (8), they have no robust term.
+"""
 
 from collections.abc import Sequence
 from math import inf
@@ -8,7 +12,7 @@ from ics_controller.backstepping.gains import AxisGains
 
 
 class ProjectedPid:
-    """kP = 1 + k₁k₂, with an integrator that takes e₁ + ė₁/k₁. It equals the law, in projection too."""
+    """Eqs. (9) and (10): kP = 1 + k₁k₂, and the integrator takes e₁ + ė₁/k₁. It equals the law, in projection too."""
 
     def __init__(self, gains: Sequence[AxisGains], d_max: float = inf) -> None:
         self._gains = tuple(gains)
@@ -16,12 +20,12 @@ class ProjectedPid:
         self._integral = self._rate = [0.0] * len(gains)
 
     def acceleration(
-        self, e1: Sequence[float], e1_dot: Sequence[float], desired: Sequence[float], dt: float
+        self, e1: Sequence[float], e1_dot: Sequence[float], x_d_ddot: Sequence[float], dt: float
     ) -> list[float]:
         self._rate = [e + e_dot / g.k1 for g, e, e_dot in zip(self._gains, e1, e1_dot)]
         return [
-            x_ddot - (1.0 + g.k1 * g.k2) * e - g.kd * e_dot - g.ki * integral
-            for g, e, e_dot, x_ddot, integral in zip(self._gains, e1, e1_dot, desired, self._integral)
+            feedforward - (1.0 + g.k1 * g.k2) * e - g.kd * e_dot - g.ki * integral
+            for g, e, e_dot, feedforward, integral in zip(self._gains, e1, e1_dot, x_d_ddot, self._integral)
         ]
 
     def adapt(self, dt: float) -> None:
@@ -32,7 +36,7 @@ class ProjectedPid:
 
 
 class ClassicPid:
-    """kP = 1 + k₁k₂ + γ, with a plain integrator that starts at −e₁(0)/k₁.
+    """Eq. (9) as Eq. (11) changes it: kP = 1 + k₁k₂ + γ, with a plain integrator that starts at −e₁(0)/k₁.
 
     It equals the law for as long as d̂ stays within its bounds.
     """
@@ -43,13 +47,13 @@ class ClassicPid:
         self._e1: Sequence[float] = ()
 
     def acceleration(
-        self, e1: Sequence[float], e1_dot: Sequence[float], desired: Sequence[float], dt: float
+        self, e1: Sequence[float], e1_dot: Sequence[float], x_d_ddot: Sequence[float], dt: float
     ) -> list[float]:
         self._integral = self._integral or [-e / g.k1 for g, e in zip(self._gains, e1)]
         self._e1 = e1
         return [
-            x_ddot - g.kp * e - g.kd * e_dot - g.ki * integral
-            for g, e, e_dot, x_ddot, integral in zip(self._gains, e1, e1_dot, desired, self._integral)
+            feedforward - g.kp * e - g.kd * e_dot - g.ki * integral
+            for g, e, e_dot, feedforward, integral in zip(self._gains, e1, e1_dot, x_d_ddot, self._integral)
         ]
 
     def adapt(self, dt: float) -> None:

@@ -9,7 +9,7 @@ from support import NOISELESS
 from ics_common.errors import InputError, RefusedError
 from ics_common.options import ATTITUDE, POSITION
 from ics_common.signals import LinkStatus, Settings
-from ics_controller.backstepping.law import FADE_TIME
+from ics_controller.gain_fade import FADE_TIME
 from ics_tools.flight.setup import load_setup
 from ics_tools.flight.simulation import Flight
 
