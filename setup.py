@@ -68,7 +68,17 @@ setup(
         "natnet": ["natnet==0.3.0"],
         "dask": ["distributed"],
         "test": ["pytest"],
-        "dev": ["control", "hypothesis", "mypy", "psutil", "pytest", "rotorpy==3.0.0", "ruff", "types-PyYAML"],
+        "dev": [
+            "control",
+            "hypothesis",
+            "mypy",
+            "psutil",
+            "pytest",
+            "pytest-xdist",
+            "rotorpy==3.0.0",
+            "ruff",
+            "types-PyYAML",
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -25,7 +25,7 @@ settings.load_profile("seeded")
 
 
 def _claim_domain():
-    """A ROS domain that no other run of these tests on this machine has. The lock lasts as long as the process."""
+    """A ROS domain that no other worker or run of the tests has. The lock lasts as long as the process."""
     for domain in range(70, 100):
         lock = os.open(Path(tempfile.gettempdir()) / f"ics_test_domain_{domain}", os.O_CREAT | os.O_RDONLY, 0o666)
         try:

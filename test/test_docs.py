@@ -35,6 +35,7 @@ def names(cell):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_commands_run(page, tmp_path):
     for library in ("plotly", "rosbags", "mcap"):
         pytest.importorskip(library)
@@ -76,6 +77,7 @@ def test_every_public_name_exists():
         assert all(hasattr(importlib.import_module(names(module)[0]), name) for name in names(members)), module
 
 
+@pytest.mark.slow
 def test_every_parameter_is_described_has_a_range_and_is_listed(start, graph, tmp_path):
     from rcl_interfaces.srv import DescribeParameters
 

@@ -48,7 +48,7 @@ class Environment:
         share = self.run(
             f"{prefix} python -c 'import ics_common.files.resources as r; print(r.share_directory())'"
         ).strip()
-        files = [path.relative_to(ROOT) for path in (*ROOT.glob("launch/*.launch.py"), *ROOT.glob("config/*/*"))]
+        files = [path.relative_to(ROOT) for path in (*ROOT.glob("launch/*.launch.py"), *ROOT.glob("config/**/*.*"))]
         return not share.startswith(str(ROOT)) and all(os.path.isfile(f"{share}/{file}") for file in files)
 
 

@@ -20,14 +20,14 @@ def imports(path):
             yield node.module
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
+@pytest.mark.parametrize("package", sorted(MAY_IMPORT))
 def test_imports_point_one_way_so_that_no_controller_sees_the_truth(package):
     files = list((ROOT / package).rglob("*.py"))
     used = {name.partition(".")[0] for path in files for name in imports(path)}
     assert files and used & MAY_IMPORT.keys() <= {package, "ics_common", *MAY_IMPORT[package]}
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
+@pytest.mark.parametrize("package", sorted(MAY_IMPORT))
 def test_only_nodes_and_ros_folders_import_ros(package):
     plain = [path for path in (ROOT / package).rglob("*.py") if path.parent.name not in ("nodes", "ros")]
     tops = {(path.name, name.partition(".")[0]) for path in plain for name in imports(path)}

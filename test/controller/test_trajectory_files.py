@@ -249,6 +249,7 @@ def test_published_paths_that_cannot_fly_say_why(shared_data, name, words):
     assert result.status == 2 and all(word in result.err for word in words)
 
 
+@pytest.mark.slow
 def test_a_real_flight_log_is_flown_again(shared_data):
     file, raised = shared_data / "flights" / "B2_circle_slow_rep1.csv", "scenario.mission.path.offset_m=[0,0,0.2]"
     flown = json.loads(ics("sim", "--trajectory", file, "--set", raised, "--json").out)

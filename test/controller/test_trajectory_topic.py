@@ -229,6 +229,7 @@ def test_a_stream_cannot_interrupt_a_landing(vehicle):
     assert vehicle.manager.state.phase is Phase.DISARMED
 
 
+@pytest.mark.slow
 def test_over_ros_a_path_is_refused_or_flown_and_a_stream_ends_in_a_hover(start, graph, tmp_path):
     from trajectory_msgs.msg import MultiDOFJointTrajectory
 

@@ -14,6 +14,7 @@ QBALL = load_vehicle("qball2")
 LOOP = ("scenario.mission.path.loops=1", "scenario.mission.path.period_s=8")
 
 
+@pytest.mark.slow
 def test_the_errors_match_the_covariance():
     ratios = []
     for seed in range(6):

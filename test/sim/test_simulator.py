@@ -17,6 +17,7 @@ QBALL = load_vehicle("qball2")
 
 
 @pytest.mark.parametrize("payload", [Payload(), Payload(0.2, (0.05, 0.05, -0.1))])
+@pytest.mark.slow
 def test_the_plant_follows_rotorpys_under_the_same_rotor_inputs(payload):
     multirotor = pytest.importorskip("rotorpy.vehicles.multirotor")
     from rotorpy_qball import qball_parameters

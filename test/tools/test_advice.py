@@ -34,6 +34,7 @@ def follow(advice, scenario, gains, *settings):
     return flight.run()
 
 
+@pytest.mark.slow
 def test_the_first_advice_on_paper_initial_is_the_papers_own_and_lowers_the_error():
     out = recorded("figure_eight", "paper_initial")
     advice = review(load_record(out)).advice
@@ -45,6 +46,7 @@ def test_the_first_advice_on_paper_initial_is_the_papers_own_and_lowers_the_erro
     assert (np.array(after.mae_m) < 0.85 * np.array(summary_in(out)["mae_m"])).all()
 
 
+@pytest.mark.slow
 def test_the_linear_model_foresees_the_papers_improvement():
     flown, tuned = load_record(recorded("figure_eight", "paper_initial")), load_setup(gains="paper_tuned")
     error = flown.tracking.error[np.isfinite(flown.tracking.error[:, 0])]
@@ -55,6 +57,7 @@ def test_the_linear_model_foresees_the_papers_improvement():
     assert foreseen == pytest.approx(fly("figure_eight", "paper_tuned")[0].mae_m[:2], rel=0.05)
 
 
+@pytest.mark.slow
 def test_advice_followed_round_after_round_keeps_helping_and_keeps_the_margins(tmp_path):
     setup, errors = load_setup("hover", "paper_initial", settings=GUST), []
     for round_ in range(3):
@@ -85,6 +88,7 @@ def test_a_steady_offset_gets_an_integral_term():
     ],
     ids=["too little kd", "x too stiff for pitch", "a crash"],
 )
+@pytest.mark.slow
 def test_an_oscillation_is_found_and_cured(tmp_path, axis, gains):
     settings = (*GUST, *gains, "stability_check=false")
     first = review(load_record(recorded("hover", "paper_tuned", *settings)))
@@ -107,6 +111,7 @@ def test_a_flight_that_met_a_failsafe_is_not_called_calm():
     assert "link_lost" in remark
 
 
+@pytest.mark.slow
 def test_advice_starts_from_the_gains_in_force_and_judges_only_their_time(tmp_path):
     def retune(flight):
         flight.autopilot.set_parameters(POSITION, {"gains.x.kd": 3.0})

@@ -104,6 +104,7 @@ def driver(graph):
     return publish
 
 
+@pytest.mark.slow
 def test_a_vehicle_that_matches_its_file_passes(check, driver):
     result, _ = check(QBALL, "--mocap-topic", "/driver/pose", scheme="tcpip", publish=driver)
     assert result.status == 0, result.out
@@ -111,6 +112,7 @@ def test_a_vehicle_that_matches_its_file_passes(check, driver):
         assert f"ok   {subject}" in result.out
 
 
+@pytest.mark.slow
 def test_wrong_wiring_is_given_the_lines_that_put_it_right(check, driver):
     link = LinkSpec(motor_slots=(1, 0, 3, 2), gyro_axes=("x", "-y", "-z"), accel_axes=("-y", "x", "z"))
     truth = replace(QBALL, link=link, mocap=MocapSpec(up_axis="y"))
@@ -124,6 +126,7 @@ def test_wrong_wiring_is_given_the_lines_that_put_it_right(check, driver):
     ]
 
 
+@pytest.mark.slow
 def test_a_rigid_body_that_was_defined_facing_sideways_is_given_its_rotation(check, driver):
     truth = replace(QBALL, mocap=MocapSpec(marker_rotation_deg=(4.0, -7.0, 90.0)))
     given = "vehicle.mocap.marker_rotation_deg=[0, 0, 20]"
@@ -138,6 +141,7 @@ def test_no_motor_turns_unless_the_propellers_are_said_to_be_off(check):
     assert "No motor was turned" in result.err
 
 
+@pytest.mark.slow
 def test_a_motor_that_turns_the_wrong_way_fails(check):
     result, _ = check(QBALL, "--only", "motors", answers={"Which way": "cw"})
     assert result.status == 1

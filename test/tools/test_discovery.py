@@ -32,6 +32,7 @@ rclpy.spin(node)
 
 
 @pytest.mark.parametrize(("kind", "arguments"), [("sim", {}), ("flight", {"emulate": "true"})])
+@pytest.mark.slow
 def test_a_publisher_that_dies_while_it_is_discovered_does_not_hide_the_next(ros, kind, arguments):
     from ics_tools.ros.transport import launch_variables
 

@@ -105,6 +105,7 @@ def launch(start, tmp_path):
     return lambda *words, **scenario: Launch(start, tmp_path, *words, **scenario)
 
 
+@pytest.mark.slow
 def test_an_automatic_flight_over_tcp_lands_through_an_occlusion(launch):
     faults = "[{kind: mocap_hidden, at_s: 1.5, duration_s: 0.3}]"
     flight = launch("auto:=true", "vehicle_uri:=tcpip://127.0.0.1:18000", hold=0.5, faults=faults)
@@ -113,6 +114,7 @@ def test_an_automatic_flight_over_tcp_lands_through_an_occlusion(launch):
     assert speed < 0.25
 
 
+@pytest.mark.slow
 def test_a_flight_by_hand_follows_the_services_and_a_goal_and_ctrl_c_lands_it(launch, graph):
     from ics_common.ros.wire import message_class, new_message
     from ics_common.signals import Pose
@@ -153,6 +155,7 @@ def test_a_flight_by_hand_follows_the_services_and_a_goal_and_ctrl_c_lands_it(la
         ("mocap", "mocap_lost"),
     ],
 )
+@pytest.mark.slow
 def test_the_vehicle_lands_when_a_node_is_killed(launch, node, failsafe):
     flight = launch("auto:=true")
     flight.signal_in_hover(node, signal.SIGKILL)
@@ -162,6 +165,7 @@ def test_the_vehicle_lands_when_a_node_is_killed(launch, node, failsafe):
     assert f"{node} was killed by signal 9" in flight.process.output
 
 
+@pytest.mark.slow
 def test_the_vehicle_lands_when_the_launcher_is_killed(launch):
     flight = launch("auto:=true")
     flight.process.wait_for(r"\[flight_manager\] path")
@@ -171,6 +175,7 @@ def test_the_vehicle_lands_when_the_launcher_is_killed(launch):
     wait_until(lambda: not any(map(alive, flight.process.node_pids())), "the nodes to end")
 
 
+@pytest.mark.slow
 def test_the_watchdog_stops_the_motors_when_the_bridge_is_killed_and_the_summary_says_crashed(launch):
     flight = launch("auto:=true")
     flight.signal_in_hover("qball2_bridge", signal.SIGKILL)
@@ -179,6 +184,7 @@ def test_the_watchdog_stops_the_motors_when_the_bridge_is_killed_and_the_summary
     assert speed == pytest.approx((2 * 9.81 * 0.6) ** 0.5, abs=0.2)
 
 
+@pytest.mark.slow
 def test_stop_reaches_the_bridge_while_the_manager_is_frozen(launch, graph):
     flight = launch("auto:=true")
     graph.wait_until(lambda: "[qball2_bridge] connected" in flight.process.output, "the bridge")

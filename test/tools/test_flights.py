@@ -74,12 +74,14 @@ def test_the_default_gains_hold_the_height_through_the_release():
         ("jerk_feedforward", "figure_eight", 1, ("scenario.mission.path.period_s=5", "scenario.wind.speed_m_s=0")),
     ],
 )
+@pytest.mark.slow
 def test_each_addition_lowers_the_worst_error(switch, scenario, axis, settings):
     on, off = fly(scenario, "default", *settings)[0], fly(scenario, "default", *settings, f"{switch}=false")[0]
     assert on.max_error_m[axis] < 0.7 * off.max_error_m[axis]
 
 
 @pytest.mark.parametrize("heading", [90, 180, -135])
+@pytest.mark.slow
 def test_any_heading_flies_alike(heading):
     loop = ("scenario.mission.path.loops=1", "scenario.payload.position_m=[0,0,-0.1]")
     loop += ("vehicle.drag.point_m=[0,0,0.01]", *NOISELESS)  # The drag point and the biases turn with the body.

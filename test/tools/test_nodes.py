@@ -39,6 +39,7 @@ def take_off(graph):
     return states
 
 
+@pytest.mark.slow
 def test_the_papers_mission_over_ros_equals_the_one_in_one_process(start, tmp_path):
     launch = start(*ICS, "launch", "sim", "gains:=paper_tuned", "real_time_factor:=0", f"out:={tmp_path}")
     assert launch.wait() == 0, launch.output
@@ -49,6 +50,7 @@ def test_the_papers_mission_over_ros_equals_the_one_in_one_process(start, tmp_pa
     assert over_ros["mass_kg"] == pytest.approx(in_process.mass_kg, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_nodes_may_start_in_any_order_and_stall_without_changing_the_flight(start, graph, quick, tmp_path):
     plan = make_plan("sim", {"scenario": str(quick), "real_time_factor": "0", "out": str(tmp_path)})
     processes = {}
@@ -67,6 +69,7 @@ def test_nodes_may_start_in_any_order_and_stall_without_changing_the_flight(star
     assert summary_in(tmp_path)["mae_m"] == pytest.approx(fly(quick)[0].mae_m, abs=0.002)
 
 
+@pytest.mark.slow
 def test_two_vehicles_in_two_namespaces_do_not_disturb_each_other(start, quick, tmp_path):
     cases = {"left": "paper_tuned", "lab/right": "default"}
     launches = [
@@ -98,6 +101,7 @@ def test_ctrl_c_ends_every_node_cleanly(start, graph):
     assert np.diff(clock) == pytest.approx(0.05)
 
 
+@pytest.mark.slow
 def test_a_node_that_dies_ends_the_launch_with_its_name(start):
     launch = start(*ICS, "launch", "sim")
     launch.wait_for("takeoff")
@@ -137,6 +141,7 @@ def test_a_node_checks_its_gains_at_start_up(start, parameter, status, message):
     assert node.wait() == status and message in node.output and "Traceback" not in node.output
 
 
+@pytest.mark.slow
 def test_gains_change_in_flight_without_a_bump_and_bad_ones_are_refused(start, graph, tmp_path):
     # With no integrator and no RLS, the payload leaves a standing error in height.
     gains, scenario = tmp_path / "gains.yaml", tmp_path / "laden.yaml"
@@ -175,6 +180,7 @@ def test_gains_change_in_flight_without_a_bump_and_bad_ones_are_refused(start, g
 
 
 @pytest.mark.parametrize("steps_stop", [False, True])
+@pytest.mark.slow
 def test_requests_sent_at_once_take_effect_in_their_order_however_long_each_takes_to_check(start, graph, steps_stop):
     from rcl_interfaces.srv import SetParameters
     from rclpy.parameter import Parameter
@@ -196,6 +202,7 @@ def test_requests_sent_at_once_take_effect_in_their_order_however_long_each_take
     assert [settings.values["gains.yaw.k1"] for settings in in_force] == [4, 5, 6, 7]
 
 
+@pytest.mark.slow
 def test_a_dump_loads_back_at_start_up_and_while_running(start, graph, tmp_path):
     from rcl_interfaces.srv import SetParameters
     from rclpy.parameter import parameter_dict_from_yaml_file

@@ -55,6 +55,7 @@ def simulated(scenario, *options):
 own_recorder = pytest.mark.skipif(recording.has_rosbag2(), reason="this installation records with `ros2 bag record`")
 
 
+@pytest.mark.slow
 def test_at_full_speed_no_message_is_lost_and_the_bag_gives_the_flights_summary(launch, scenario, tmp_path):
     launched, out = launch("real_time_factor:=0", "namespace:=lab/uav1", "seed:=7"), tmp_path / "out"
     assert launched.wait() == 0, launched.output
@@ -87,6 +88,7 @@ def test_at_full_speed_no_message_is_lost_and_the_bag_gives_the_flights_summary(
 
 
 @own_recorder
+@pytest.mark.slow
 def test_a_killed_recorder_loses_under_a_second_and_the_flight_goes_on(launch, graph, scenario, tmp_path):
     states = graph.listen(topics.FLIGHT_STATE)
     launched = launch("real_time_factor:=1")
@@ -103,6 +105,7 @@ def test_a_killed_recorder_loses_under_a_second_and_the_flight_goes_on(launch, g
 
 
 @own_recorder
+@pytest.mark.slow
 def test_a_recorder_with_no_room_says_so_and_the_flight_goes_on(launch, tmp_path):
     resource = pytest.importorskip("resource")
     launched = launch("real_time_factor:=0")
@@ -114,6 +117,7 @@ def test_a_recorder_with_no_room_says_so_and_the_flight_goes_on(launch, tmp_path
 
 
 @own_recorder
+@pytest.mark.slow
 def test_ctrl_c_closes_the_bag_which_has_other_nodes_best_effort_topics_too(launch, graph, tmp_path):
     from rclpy.qos import qos_profile_sensor_data
     from sensor_msgs.msg import Range

@@ -52,6 +52,7 @@ def scaled(columns, factor):
 
 
 @pytest.mark.parametrize("name", FLIGHTS)
+@pytest.mark.slow
 def test_with_real_poses_at_10_hz_fusion_has_under_half_the_error_of_a_straight_line(shared_data, name):
     found = replay(shared_data / "flights" / name, "--layout", "nanobench", "--pose-rate", "10")
     assert found["poses_withheld"] == pytest.approx(9 * found["poses_given"], rel=0.01)
@@ -61,6 +62,7 @@ def test_with_real_poses_at_10_hz_fusion_has_under_half_the_error_of_a_straight_
 
 
 @pytest.mark.parametrize("name", FLIGHTS)
+@pytest.mark.slow
 def test_with_every_real_pose_the_velocity_beats_the_vehicles_own(shared_data, name):
     found = replay(shared_data / "flights" / name, "--layout", "nanobench")
     assert found["velocity_error"]["fusion"]["rms_m_s"] < 0.5 * found["velocity_error"]["onboard"]["rms_m_s"]

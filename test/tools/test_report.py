@@ -88,6 +88,7 @@ def table(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_the_page_draws_every_figure_offline_with_units_marks_and_the_flights_errors(tmp_path, browse):
     script = [
         (5.0, lambda flight: flight.autopilot.set_parameters(POSITION, {"gains.x.kd": 5.0})),
@@ -115,6 +116,7 @@ def test_the_page_draws_every_figure_offline_with_units_marks_and_the_flights_er
     assert seen["overflow"] <= 0
 
 
+@pytest.mark.slow
 def test_bags_are_compared_on_the_same_axes_and_their_names_stay_text(tmp_path, browse):
     gains = tmp_path / "<b>%{x}&amp;.yaml"
     gains.write_text(load_setup(gains="paper_initial").tuning.to_yaml())

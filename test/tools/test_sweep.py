@@ -62,17 +62,20 @@ def test_a_grid_has_every_combination_and_refused_gains_make_rows(tmp_path):
     assert "Cases that did not land" in (tmp_path / "sweep.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_rows_do_not_depend_on_how_many_cores_fly_them(reference, tmp_path):
     ics("sweep", *SAMPLE, "--jobs", 3, "--out", tmp_path)
     assert rows(tmp_path) == reference and len({row["payload_kg"] for row in reference}) == 6
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_rows(reference, scheduler, tmp_path):
     assert ics("sweep", *SAMPLE, "--scheduler", scheduler, "--out", tmp_path).status == 0
     assert rows(tmp_path) == reference
 
 
 @pytest.mark.parametrize("workers", ["local", "dask"])
+@pytest.mark.slow
 def test_a_lost_worker_ends_the_sweep_and_the_same_command_finishes_it(request, monkeypatch, tmp_path, workers):
     where = ["--scheduler", request.getfixturevalue("scheduler")] if workers == "dask" else []
     command = ["sweep", *BRIEF, "--vary", "seed=1", *where, "--out", tmp_path]
@@ -93,6 +96,7 @@ def test_far_more_jobs_than_cases_do_no_harm(tmp_path):
     assert ics("sweep", *BRIEF, "--vary", "seed=1", "--jobs", 10**11, "--out", tmp_path).status == 0
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_the_sweep_resumes(reference, tmp_path):
     resource = pytest.importorskip("resource")
     ended = subprocess.run(
@@ -108,6 +112,7 @@ def test_a_full_disk_is_named_and_the_sweep_resumes(reference, tmp_path):
     assert rows(tmp_path) == reference
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_without_flying_anything_twice(reference, tmp_path):
     journal = tmp_path / "journal.txt"
     command = [*ICS, "sweep", *SAMPLE[:-1], "5000", "--jobs", "1", "--out", tmp_path]

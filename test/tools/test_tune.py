@@ -14,6 +14,7 @@ def tracking_loops(path):
     return [model.loop("x", "pitch").tracking, model.loop("z").tracking]
 
 
+@pytest.mark.slow
 def test_the_least_error_under_a_margin_beats_the_papers_tuning_with_the_papers_law(tmp_path):
     path = tmp_path / "gains.yaml"
     status, out, _ = ics("tune", "--gains", "paper_initial", "--margin", 35, "--out", path, "--json")
@@ -23,16 +24,19 @@ def test_the_least_error_under_a_margin_beats_the_papers_tuning_with_the_papers_
     assert fly("figure_eight", path)[0].mae_m[1] < 0.6 * fly("figure_eight", "paper_tuned")[0].mae_m[1]
 
 
+@pytest.mark.slow
 def test_a_wanted_bandwidth_is_met(tmp_path):
     assert ics("tune", "--bandwidth", 3, "--out", tmp_path / "gains.yaml").status == 0
     assert all(3.0 <= bandwidth(loop) <= 3.3 for loop in tracking_loops(tmp_path / "gains.yaml"))
 
 
+@pytest.mark.slow
 def test_a_wanted_settling_time_is_met(tmp_path):
     assert ics("tune", "--settling-time", 2.5, "--out", tmp_path / "gains.yaml").status == 0
     assert all(2.2 <= settling_time(loop, 10.0) <= 2.5 for loop in tracking_loops(tmp_path / "gains.yaml"))
 
 
+@pytest.mark.slow
 def test_an_impossible_wish_is_refused_with_the_nearest_possible(tmp_path):
     status, _, err = ics("tune", "--bandwidth", 100, "--out", tmp_path / "gains.yaml")
     assert status == 1 and "the nearest" in err and not list(tmp_path.iterdir())

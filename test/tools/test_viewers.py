@@ -25,6 +25,7 @@ VIEWERS = share_directory() / "config" / "viewers"
 FACING_LEFT = Odometry(2.0, (1.0, 2.0, 3.0), ZERO, from_euler((0.0, 0.0, pi / 2)), ZERO)
 
 
+@pytest.mark.slow
 def test_rviz_gets_the_paths_and_the_vehicle_on_the_topics_of_its_config(start, graph, tmp_path):
     from rclpy.qos import DurabilityPolicy, QoSProfile
 
