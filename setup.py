@@ -64,7 +64,7 @@ setup(
         "zstandard",
     ],
     extras_require={
-        "ros": ["transforms3d>=0.4.2", *(f"{wheel}; {ROS_WHEELS_EXIST}" for wheel in ROS)],
+        "ros": [f"{wheel}; {ROS_WHEELS_EXIST}" for wheel in ROS],
         "natnet": ["natnet==0.3.0"],
         "dask": ["distributed"],
         "test": ["pytest"],
@@ -83,6 +83,7 @@ setup(
     entry_points={
         "console_scripts": [
             "ics = ics_tools.cli:main",
+            "composed = ics_tools.nodes.composed:main",
             *(f"{node} = {package}.nodes.{node}:main" for node, package in NODES.items()),
         ]
     },

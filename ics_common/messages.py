@@ -70,6 +70,16 @@ def write_pose(pose: Any, position: Vector, attitude: Quaternion) -> None:
     q.x, q.y, q.z, q.w = attitude
 
 
+def encode_clock(t: float, new: New) -> Any:
+    message = new("rosgraph_msgs/msg/Clock")
+    write_time(message.clock, t)
+    return message
+
+
+def decode_clock(m: Any) -> float:
+    return read_time(m.clock)
+
+
 def encode_battery(battery: s.Battery, new: New) -> Any:
     message = stamped(new, "sensor_msgs/msg/BatteryState", battery.t)
     message.voltage = battery.voltage

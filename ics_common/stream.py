@@ -62,7 +62,20 @@ def free_loopback_uri(scheme: str) -> str:
         return f"{scheme}://127.0.0.1:{server.getsockname()[1]}?source_port={client.getsockname()[1]}"
 
 
-class Stream:
+class Transport:
+    """Carries bytes to the other end of a link. This one leads nowhere."""
+
+    def send(self, data: bytes) -> None:
+        pass
+
+    def receive(self, timeout: float) -> bytes:
+        return b""
+
+    def close(self) -> None:
+        pass
+
+
+class Stream(Transport):
     """One thread receives. Any thread may send, one at a time."""
 
     def __init__(self, address: Address) -> None:

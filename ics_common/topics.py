@@ -1,8 +1,8 @@
 """Every topic that carries a signal: its relative name, its message type and its conversions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from ics_common import messages as m
 from ics_common import numeric as n
@@ -19,10 +19,25 @@ class Topic(Generic[T]):
     decode: Callable[[Any], T]
     latched: bool = False
     numeric: n.Numeric[T] | None = None
+    foreign_qos: Literal["", "reliable", "best_effort"] = ""
+    """For a topic that other people's nodes publish or expect: it is never latched, not even in lockstep."""
+    bulky: bool = False
+    """Decoding may take many control periods, so an input is given an `Undecoded`."""
+
+
+class Undecoded(NamedTuple):
+    size: int
+    """In bytes."""
+    decode: Callable[[], Any]
 
 
 def _numeric(name: str, numeric: n.Numeric[T]) -> Topic[T]:
     return Topic(name, numeric.type, numeric.encode, numeric.decode, numeric=numeric)
+
+
+def foreign_poses(name: str, qos: Literal["reliable", "best_effort"] = "best_effort") -> Topic[s.Pose]:
+    """A best-effort subscriber hears both kinds of publisher."""
+    return replace(_numeric(name, n.PoseMessage()), foreign_qos=qos)
 
 
 def _settings(node: str) -> Topic[s.Settings]:
@@ -38,6 +53,7 @@ MOCAP = _numeric("mocap/pose", n.PoseMessage())
 ODOM = _numeric("odom", n.OdometryMessage())
 GROUND_TRUTH = _numeric("ground_truth", n.OdometryMessage())
 FUSION_STATUS = _numeric("fusion/status", n.NamedNumbers(s.FusionStatus))
+FUSION_STATUS_PERIOD = 0.05
 REFERENCE = _numeric("reference", n.ReferenceMessage())
 FLIGHT_STATE = Topic("flight_state", _DIAGNOSTICS, m.encode_flight_state, m.decode_flight_state)
 INERTIA = _numeric("estimate/inertia", n.InertiaMessage())
@@ -52,6 +68,8 @@ EVENTS = Topic("events", _DIAGNOSTICS, m.encode_event, m.decode_event, latched=T
 FLIGHT_INFO = Topic("flight_info", _DIAGNOSTICS, m.encode_info, m.decode_info, latched=True)
 GAINS = {node: _settings(node) for node in ("position_controller", "attitude_controller", "parameter_estimator")}
 COMMANDS: dict[s.CommandLevel, Topic[Any]] = dict(zip(s.CommandLevel, (ATTITUDE_SETPOINT, RATE_SETPOINT, MOTORS)))
+GOAL = foreign_poses("goal_pose", "reliable")
+CLOCK = Topic("clock", "rosgraph_msgs/msg/Clock", m.encode_clock, m.decode_clock, foreign_qos="reliable")
 
 ALL: tuple[Topic[Any], ...] = (
     IMU,
@@ -74,3 +92,4 @@ ALL: tuple[Topic[Any], ...] = (
     FLIGHT_INFO,
     *GAINS.values(),
 )
+"""The topics that are ours alone, and that every recording holds."""

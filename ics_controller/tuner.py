@@ -1,9 +1,8 @@
 """Change one controller's gains in flight: both gates, a bumpless swap, and a way back."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from math import radians
-from typing import NamedTuple
 
 from ics_common.errors import InputError, RefusedError
 from ics_common.files.document import Entry
@@ -21,17 +20,6 @@ REVERT_TIME = 0.05
 _NOISE_FLOOR = {POSITION: 0.004, ATTITUDE: radians(0.75)}
 
 
-class _Prepared(NamedTuple):
-    tuning: Tuning
-    axes: list[str]
-    delay: float
-    results: list[Margins]
-
-    def holds(self, tuning: Tuning, axes: list[str], delay: float) -> bool:
-        """The other node's gains and the link may have changed since. The delay always wavers a little."""
-        return tuning == self.tuning and axes == self.axes and abs(delay - self.delay) < 5e-4
-
-
 class Tuner:
     """`tuning` holds this node's gains and the newest known of the other nodes'."""
 
@@ -41,7 +29,6 @@ class Tuner:
         self._trusted = self.tuning = tuning
         self._t = self._delay = 0.0
         self._untried = False
-        self._prepared: _Prepared | None = None
         self.events: list[Event] = []
         """What happened since the caller last cleared this list."""
 
@@ -55,28 +42,10 @@ class Tuner:
     def set_link(self, link: LinkStatus) -> None:
         self._delay = link.delay
 
-    def prepare(self, values: Mapping[str, object]) -> Iterator[None]:
-        """Do the costly part of the next `judge` ahead, in pieces that each fit between two control steps."""
-        try:
-            wanted, axes = self._propose(values)
-        except RefusedError:
-            return
-        results, delay = [], self._delay
-        for axis in axes:
-            yield
-            results += self._margins(wanted, [axis])
-        self._prepared = _Prepared(wanted, axes, delay, results)
-        yield
-
     def judge(self, values: Mapping[str, object]) -> tuple[Tuning, str]:
         """The tuning that these values would make, and a warning or "". Raises `RefusedError`; changes nothing."""
-        prepared, self._prepared = self._prepared, None
         wanted, axes = self._propose(values)
-        if prepared and prepared.holds(wanted, axes, self._delay):
-            results = prepared.results
-        else:
-            results = self._margins(wanted, axes)
-        return wanted, check_stability(self._vehicle, wanted, self._node, results)
+        return wanted, check_stability(self._vehicle, wanted, self._node, self._margins(wanted, axes))
 
     def _propose(self, values: Mapping[str, object]) -> tuple[Tuning, list[str]]:
         """The first gate. Gives the tuning, and the loops for the second to check."""

@@ -5,6 +5,7 @@ from math import atan2, hypot, inf, isfinite
 from ics_common.filters import Every
 from ics_common.frames import GRAVITY, ZERO, Vector, blend, normalize, rotate, subtract
 from ics_common.signals import TIME_TOLERANCE, FusionStatus, Imu, Odometry, Pose
+from ics_common.topics import FUSION_STATUS_PERIOD
 from ics_common.vehicle import Vehicle
 from ics_estimator.kalman import KalmanFilter
 from ics_estimator.pose_guard import JumpDetector, PoseQueue
@@ -21,7 +22,7 @@ SURPRISE = 0.03
 MAX_IMU_GAP = 0.5
 MAX_GYRO = 70.0
 MAX_ACCEL = 2000.0
-STATUS_PERIOD = 0.05
+STATUS_PERIOD = FUSION_STATUS_PERIOD
 
 
 class SensorFusion:

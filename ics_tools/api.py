@@ -7,12 +7,37 @@ from pathlib import Path
 from typing import Any
 
 from ics_common.errors import InputError, RefusedError
-from ics_controller.analysis.margins import margins
+from ics_common.signals import Battery, Imu, Pose
+from ics_controller.analysis.margins import check_stability, margins
+from ics_tools.flight.autopilot import SensorLoop
 from ics_tools.flight.setup import load_setup
 from ics_tools.flight.simulation import Flight
 from ics_tools.tuning.margin_table import margins_as_json
 
-__all__ = ["InputError", "RefusedError", "loop_margins", "simulate"]
+__all__ = ["Autopilot", "Battery", "Imu", "InputError", "Pose", "RefusedError", "loop_margins", "simulate"]
+
+
+class Autopilot(SensorLoop):
+    """The flight software, for your own simulation loop. It arms itself and flies the scenario's mission.
+
+    Events, such as a failsafe with its reason, go to the logger `ics_quadrotor`.
+
+    Args:
+        scenario, gains, vehicle, settings: as for `simulate`. The wind, the payload and the faults are left to you.
+    """
+
+    def __init__(
+        self,
+        scenario: str | Path = "figure_eight",
+        gains: str | Path | None = None,
+        vehicle: str | Path = "qball2",
+        settings: Mapping[str, object] | None = None,
+    ) -> None:
+        _check_files(scenario=scenario, gains=gains or "", vehicle=vehicle)
+        setup = load_setup(scenario, gains, vehicle, _checked(settings))
+        if warning := check_stability(setup.vehicle, setup.tuning):
+            warnings.warn(warning, stacklevel=2)
+        super().__init__(setup)
 
 
 def simulate(

@@ -17,7 +17,6 @@ JAZZY_MESSAGES = re.findall(r'"([a-z]+-(?:msgs|srvs))"', (ROOT / "setup.py").rea
 JAZZY = (
     "ros-rclpy[fastrtps]==7.1.6",
     *(f"ros-{name}==5.3.6" for name in JAZZY_MESSAGES),
-    "transforms3d",
     "numpy==1.26.*",
 )
 FROM_ROSDEP = ("scipy", "PyYAML", "tqdm", "pytest", "hypothesis")

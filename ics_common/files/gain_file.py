@@ -12,15 +12,17 @@ from ics_common.options import AXES, GATE_OPTIONS, OPTIONS, nodes_with, tuning_n
 Layer = dict[str, dict[str, Entry]]
 """Values by node, then by parameter name."""
 
-GAIN_SET_HELP = "A shipped gain set's name, or a gain file. Empty means the vehicle's own."
-
-_WIRING = ("gain_set", "vehicle", "lockstep", "real_time_factor")
+_WIRING = ("gain_set", "vehicle", "lockstep", "linked", "real_time_factor")
 _ROS_OWN = ("use_sim_time", "start_type_description_service")
 
 
 def is_wiring(name: str) -> bool:
     """Whether `ros2 param dump` writes this name though it is no part of the tuning."""
-    return name in _WIRING + _ROS_OWN or name.startswith("qos_overrides.")
+    return name in _WIRING or is_ros_own(name)
+
+
+def is_ros_own(name: str) -> bool:
+    return name in _ROS_OWN or name.startswith("qos_overrides.")
 
 
 def read_layers(gain_set: str | Path, fallback: str) -> list[Layer]:

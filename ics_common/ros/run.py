@@ -1,10 +1,10 @@
-"""Run one node as a process."""
+"""Run nodes as a process."""
 
 import faulthandler
 import gc
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import rclpy
@@ -28,15 +28,15 @@ def make_executor() -> Any:
     return EventsExecutor()
 
 
-def run(make_node: Callable[[], FlightNode]) -> None:
-    """Spin until the node ends itself or is interrupted, then exit with its status."""
+def run(make_nodes: Callable[[], Sequence[FlightNode]]) -> None:
+    """Spin until a node ends itself or they are interrupted, then exit with its status."""
     interrupts: list[int] = []
     # rclpy's own handlers would end the context at once, with the vehicle still in the air.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: interrupts.append(received))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
-        status = _spin(make_node(), interrupts)
+        status = _spin(make_nodes(), interrupts)
     except (InputError, RefusedError) as error:
         print(f"error: {error}", file=sys.stderr)
         status = 2 if isinstance(error, InputError) else 1
@@ -45,7 +45,7 @@ def run(make_node: Callable[[], FlightNode]) -> None:
     sys.exit(status)
 
 
-def _spin(node: FlightNode, interrupts: list[int]) -> int:
+def _spin(nodes: Sequence[FlightNode], interrupts: list[int]) -> int:
     executor = make_executor()
     done = Future()
     told = False
@@ -54,27 +54,33 @@ def _spin(node: FlightNode, interrupts: list[int]) -> int:
         nonlocal told
         if interrupts and not told:
             told = True
-            node.interrupt()
-        leaving = told and node.may_exit()
-        if (leaving or node.exit_status is not None) and not done.done():
+            for node in nodes:
+                node.interrupt()
+        leaving = told and all(node.may_exit() for node in nodes)
+        if (leaving or any(node.exit_status is not None for node in nodes)) and not done.done():
             done.set_result(None)
 
-    node.create_timer(0.1, check)
-    executor.add_node(node)
+    nodes[0].every(0.1, check)
+    for node in nodes:
+        executor.add_node(node)
     # A full garbage collection walks everything that was imported, which takes several control periods.
     gc.collect()
     gc.freeze()
-    node.start_threads()
     try:
+        for node in nodes:
+            node.start()
         # With no timeout, the EventsExecutor of rclpy 9.1.2 burns a core and runs no callback.
         while not done.done():
             executor.spin_until_future_complete(done, 60.0)
     finally:
         faulthandler.dump_traceback_later(EXIT_TIMEOUT_S, exit=True)
-        node.stop_threads()
+        for node in nodes:
+            node.stop_threads()
         faulthandler.cancel_dump_traceback_later()
-        node.close()  # However long it takes: it may be saving a recording.
+        for node in nodes:
+            node.close()  # However long it takes: it may be saving a recording.
         faulthandler.dump_traceback_later(EXIT_TIMEOUT_S, exit=True)
         executor.shutdown()
-        node.destroy_node()
-    return node.exit_status or 0
+        for node in nodes:
+            node.destroy_node()
+    return max(node.exit_status or 0 for node in nodes)

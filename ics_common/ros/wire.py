@@ -19,7 +19,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from ics_common.messages import join_time, split_time
 from ics_common.numeric import Floats, Numeric
-from ics_common.topics import Topic
+from ics_common.topics import Topic, Undecoded
 
 T = TypeVar("T")
 
@@ -45,8 +45,10 @@ def writer(topic: Topic[T]) -> Callable[[T], Any]:
     return partial(_pack, topic.numeric) if topic.numeric else lambda signal: topic.encode(signal, new_message)
 
 
-def reader(topic: Topic[T]) -> Callable[[bytes], T]:
+def reader(topic: Topic[Any]) -> Callable[[bytes], Any]:
     """The reader raises `LookupError`, `OverflowError` or `ValueError` for a malformed message."""
+    if topic.bulky:
+        return lambda data: Undecoded(len(data), lambda: topic.decode(_deserialize(data, topic.type)))
     return _NumericReader(topic.numeric).read if topic.numeric else _Reader(topic).read
 
 

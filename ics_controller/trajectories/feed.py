@@ -10,6 +10,7 @@ from ics_common.frames import ZERO, heading, normalize
 from ics_common.messages import BODY_FRAME, WORLD_FRAME, read_quaternion, read_time, read_vector
 from ics_common.mission import PathSpec
 from ics_common.signals import TIME_TOLERANCE, Event, Level, Phase, Reference
+from ics_common.topics import REFERENCE, Topic
 from ics_common.vehicle import Vehicle
 from ics_controller.mission.manager import FlightManager
 from ics_controller.trajectories import check
@@ -74,6 +75,15 @@ def decode_points(message: Any) -> Points | None:
         times if times.any() else None,
         *map(derivative, ("velocities", "accelerations")),
     )
+
+
+def _encode_nothing(points: Any, new: Any) -> Any:
+    raise NotImplementedError("Only other people's nodes publish a trajectory.")
+
+
+TRAJECTORY: Topic[Any] = Topic(
+    TOPIC, REFERENCE.type, _encode_nothing, decode_points, foreign_qos="reliable", bulky=True
+)
 
 
 class TrajectoryFeed:

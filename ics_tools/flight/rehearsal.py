@@ -1,37 +1,51 @@
 """The flight launch against the emulator, in one process and in simulated time."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from math import nan
 
-from ics_bridge.bridge import Bridge
-from ics_bridge.mocap.input import MocapInput
+from ics_bridge.mocap.part import MocapPart
+from ics_bridge.part import BridgePart
 from ics_common import topics
 from ics_common.errors import RefusedError
+from ics_common.part import Context
 from ics_common.signals import Event, Level, Motors
-from ics_common.topics import Topic
-from ics_tools.flight.autopilot import Autopilot, Publish
+from ics_common.stream import Transport
 from ics_tools.flight.setup import FlightSetup
-from quad_sim.emulators.qball2 import Emulator
+from ics_tools.flight.software import FlightSoftware
+from quad_sim.emulators.part import EmulatorPart
+from quad_sim.emulators.qball2 import POSE_TOPIC
 from quad_sim.faults import Fault
 from quad_sim.simulator import Simulator
 
-BRIDGE = "qball2_bridge"
+
+class _Wire(Transport):
+    """One direction of a link that needs no socket."""
+
+    def __init__(self, deliver: Callable[[bytes], None]) -> None:
+        self._deliver = deliver
+
+    def send(self, data: bytes) -> None:
+        self._deliver(data)
 
 
 class Rehearsal:
-    """Joins the simulator and the autopilot by real packets, and acts out the faults of the computer."""
+    """Joins the emulator and the bridge by real packets, and acts out the faults of the computer."""
 
-    def __init__(self, setup: FlightSetup, simulator: Simulator, publish: Publish, auto: bool) -> None:
-        self._simulator, self._listener = simulator, publish
+    def __init__(self, setup: FlightSetup, simulator: Simulator, auto: bool) -> None:
+        self._simulator = simulator
         self._latency, self._period = setup.vehicle.imu.delay_s, setup.vehicle.period
-        self._mocap = MocapInput(setup.vehicle.mocap)
-        self._from_bridge: list[tuple[Topic[Any], Any]] = []
-        self.emulator = Emulator(setup.vehicle, simulator, setup.seed)
-        self.bridge = Bridge(
-            setup.vehicle,
-            lambda data: self.emulator.receive(data, self.now),
-            lambda topic, signal: self._from_bridge.append((topic, signal)),
-        )
-        self.autopilot = Autopilot(setup, self._publish, auto, needs_link=True)
+        self._packets: list[bytes] = []
+        values = {"seed": setup.seed, "mocap_topic": POSE_TOPIC}
+        context = Context(setup.vehicle, lambda: self.now, linked=True, values=values)
+        down, up = _Wire(self._packets.append), _Wire(lambda data: self.emulator.receive(data, self.now))
+        self._vehicle = EmulatorPart(replace(context, loaded={Simulator: simulator, Transport: down}))
+        self._link = BridgePart(replace(context, loaded={Transport: up}))
+        self.emulator, self.bridge = self._vehicle.emulator, self._link.bridge
+        self.software = FlightSoftware(setup, context, [self._vehicle, self._link, MocapPart(context)], auto)
+        if any(fault.kind == "nan_commands" for fault in setup.scenario.faults):
+            self.software.graph.intercept(topics.MOTORS, self._spoil)
+        self._living = self.software.graph.parts
 
     @property
     def now(self) -> float:
@@ -39,63 +53,32 @@ class Rehearsal:
         return self._simulator.t + self._latency
 
     def step(self) -> None:
-        autopilot, script = self.autopilot, self._simulator.script
-        packets, poses = self.emulator.step(self.now + self._period)
-        silent = autopilot.silent = {fault.node for fault in script.active if fault.node}
+        graph, script = self.software.graph, self._simulator.script
+        self._vehicle.step(self.now + self._period)
+        silent = {fault.node for fault in script.active if fault.node}
+        graph.silence(silent)
+        self._living = [part for part in graph.parts if part.NAME not in silent] if silent else graph.parts
         for fault in script.started:
             self._act(fault)
-        for reported in poses if "mocap" not in silent else ():
-            if pose := self._mocap.convert(reported, self.now):
-                autopilot.add_pose(pose)
-        for data in (packets or [b""]) if BRIDGE not in silent else ():
-            self.bridge.receive(data, self.now)
-            self._relay()
-        autopilot.tick(self.now)
-        while self.bridge.events:
-            self._listener(topics.EVENTS, self.bridge.events.pop(0))
+        for data in (self._packets or [b""]) if self._link in self._living else ():
+            self._link.hear(data)
+            graph.run()
+        self._packets.clear()
+        for part in self._living:
+            if part.tick_period:
+                part.tick()
 
-    def _relay(self) -> None:
-        while self._from_bridge:
-            topic, signal = self._from_bridge.pop(0)
-            if topic is topics.IMU:
-                self.autopilot.add_imu(signal)
-            elif topic is topics.BATTERY:
-                self.autopilot.add_battery(signal)
-            else:
-                self.autopilot.add_link(signal)
-
-    def _publish(self, topic: Topic[Any], signal: Any) -> None:
-        if topic is topics.MOTORS and self._simulator.script.find("nan_commands"):
-            signal = Motors(signal.t, (float("nan"), *signal.commands[1:]))
-        self._listener(topic, signal)
-        # The autopilot publishes its gains while it is being built, before `self.autopilot` exists.
-        if topic not in (topics.MOTORS, topics.FLIGHT_STATE, topics.ODOM, topics.FUSION_STATUS):
-            return
-        if BRIDGE in self.autopilot.silent:
-            return
-        if topic is topics.MOTORS:
-            self.bridge.add_motors(signal, self.now)
-        elif topic is topics.FLIGHT_STATE:
-            self.bridge.add_state(signal, self.now)
-        elif topic is topics.ODOM:
-            self.bridge.pilot.add_odometry(signal)
-        else:
-            self.bridge.add_fusion_status(signal)
+    def _spoil(self, motors: Motors) -> Motors:
+        return Motors(motors.t, (nan, *motors.commands[1:])) if self._simulator.script.find("nan_commands") else motors
 
     def _act(self, fault: Fault) -> None:
-        manager, silent = self.autopilot.manager, self.autopilot.silent
         if fault.kind == "gain_change":
             try:
-                self.autopilot.set_parameters(*fault.gain_change())
+                self.software.set_parameters(*fault.gain_change())
             except RefusedError as error:
-                self._listener(topics.EVENTS, Event(self.now, "gains_refused", str(error), Level.WARN))
-        elif fault.kind == "stop":
-            if BRIDGE not in silent:
-                self.bridge.stop(self.now)
-            if "flight_manager" not in silent:
-                manager.stop()
-        elif fault.kind in ("interrupt", "node_killed"):  # When a node dies, the launcher interrupts the rest.
-            if BRIDGE not in silent:
-                self.bridge.interrupt(self.now)
-            if "flight_manager" not in silent:
-                manager.interrupt()
+                self.software.graph.deliver(topics.EVENTS, Event(self.now, "gains_refused", str(error), Level.WARN))
+        for part in self._living:
+            if fault.kind == "stop" and "stop" in part.services:
+                part.services["stop"]()
+            elif fault.kind in ("interrupt", "node_killed"):  # When a node dies, the launcher interrupts the rest.
+                part.interrupt()

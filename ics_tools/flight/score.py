@@ -2,12 +2,15 @@
 
 from bisect import bisect
 from collections import deque
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from math import degrees
 from typing import Any
 
+from ics_common import topics
 from ics_common.frames import ZERO, Vector, heading, subtract, wrap
 from ics_common.signals import FLYING, TIME_TOLERANCE, Event, FlightState, Inertia, Odometry, Phase, Reference
+from ics_common.topics import Topic
 
 SCORED = FLYING - {Phase.TOUCHDOWN}
 _BRIDGE_OUTCOMES = {"bridge/landed": "failsafe", "bridge/cut": "stopped"}
@@ -70,6 +73,16 @@ class Scorer:
         return state.phase is Phase.STOPPED or (
             state.phase is Phase.DISARMED and bool(state.takeoff_time or state.failsafe)
         )
+
+    def inputs(self, scored: Topic[Odometry]) -> list[tuple[Topic[Any], Callable[[Any], None]]]:
+        """The topics that it needs, each with the method that takes it."""
+        return [
+            (topics.EVENTS, self.add_event),
+            (topics.INERTIA, self.add_inertia),
+            (topics.REFERENCE, self.add_reference),
+            (topics.FLIGHT_STATE, self.add_state),
+            (scored, self.add_sample),
+        ]
 
     def add_state(self, state: FlightState) -> None:
         if state.airborne != self.newest_state.airborne:

@@ -1,16 +1,16 @@
 """A whole simulated flight in one process, without ROS."""
 
 from collections.abc import Callable
-from typing import Any
 
 from ics_common import topics
-from ics_common.filters import Every
-from ics_common.topics import Topic
+from ics_common.part import Context
+from ics_common.signals import Motors
 from ics_controller.analysis.margins import check_stability
-from ics_tools.flight.autopilot import Autopilot, Publish
 from ics_tools.flight.score import Scorer, Summary
 from ics_tools.flight.setup import FlightSetup
-from quad_sim.simulator import TRUTH_PERIOD, Simulator
+from ics_tools.flight.software import FlightSoftware, Listener
+from quad_sim.part import SimulatorPart
+from quad_sim.simulator import Simulator
 
 OVERTIME = 120.0
 """A flight that lasts this much longer than its mission, in seconds, is given up."""
@@ -26,28 +26,24 @@ class Flight:
     """
 
     def __init__(
-        self, setup: FlightSetup, listener: Publish | None = None, auto: bool = True, emulate: bool = False
+        self, setup: FlightSetup, listener: Listener | None = None, auto: bool = True, emulate: bool = False
     ) -> None:
         self.warning = check_stability(setup.vehicle, setup.tuning)
-        self._listener = listener
-        self._truth_clock = Every(TRUTH_PERIOD, setup.vehicle.period)
-        self._off = (0.0,) * len(setup.vehicle.rotors)
-        self.scorer = Scorer()
-        self._scored: dict[Topic[Any], Callable[[Any], None]] = {
-            topics.GROUND_TRUTH: self.scorer.add_sample,
-            topics.REFERENCE: self.scorer.add_reference,
-            topics.FLIGHT_STATE: self.scorer.add_state,
-            topics.INERTIA: self.scorer.add_inertia,
-            topics.EVENTS: self.scorer.add_event,
-        }
-        self.simulator = Simulator(setup.vehicle, setup.scenario, setup.seed)
+        self.simulator = simulator = Simulator(setup.vehicle, setup.scenario, setup.seed)
         self.rehearsal = None
         if emulate or setup.scenario.faults:
             from ics_tools.flight.rehearsal import Rehearsal  # Here, so that a plain flight starts sooner.
 
-            self.rehearsal = Rehearsal(setup, self.simulator, self._publish, auto)
-        self.autopilot = self.rehearsal.autopilot if self.rehearsal else Autopilot(setup, self._publish, auto)
-        self.autopilot.publishes_terms = listener is not None
+            self.rehearsal = Rehearsal(setup, simulator, auto)
+            self.autopilot = self.rehearsal.software
+        else:
+            context = Context(setup.vehicle, lambda: simulator.t, lockstep=True, loaded={Simulator: simulator})
+            self._world = SimulatorPart(context)
+            self.autopilot = FlightSoftware(setup, context, [self._world], auto)
+        self.scorer = Scorer()
+        for topic, take in self.scorer.inputs(topics.GROUND_TRUTH):
+            self.autopilot.graph.tap(topic, take)
+        self.autopilot.start(listener)
         mission = setup.scenario.mission
         self.planned_duration = (
             mission.idle_s + mission.climb_s + self.autopilot.manager.path.duration + mission.landing_s
@@ -65,23 +61,14 @@ class Flight:
 
     def step(self) -> None:
         """One control period."""
-        simulator, autopilot = self.simulator, self.autopilot
-        if self._truth_clock.due(simulator.t):
-            self._publish(topics.GROUND_TRUTH, simulator.truth)
         if self.rehearsal:
             self.rehearsal.step()
-            simulator.set_takeoff_time(autopilot.manager.state.takeoff_time)
-        else:
-            poses, battery, imu = simulator.readings
-            for pose in poses:
-                autopilot.add_pose(pose)
-            if battery:
-                autopilot.add_battery(battery)
-            motors = autopilot.add_imu(imu)
-            simulator.set_takeoff_time(autopilot.manager.state.takeoff_time)
-            simulator.step(motors.commands if motors else self._off)
-        while simulator.events:
-            self._publish(topics.EVENTS, simulator.events.pop(0))
+            return
+        world = self._world
+        world.tick()
+        self.autopilot.graph.run()
+        if not world.sample_ready:  # There is no estimate yet, so nobody has answered.
+            world.step(Motors(self.simulator.t, (0.0,) * len(world.vehicle.rotors)))
 
     def run(self, progress: Callable[[float], None] | None = None) -> Summary:
         """Fly to the end. `progress` is given `time` about once a simulated second."""
@@ -94,9 +81,3 @@ class Flight:
                 report_time += 1.0
                 progress(self.time)
         return self.scorer.summary()
-
-    def _publish(self, topic: Topic[Any], signal: Any) -> None:
-        if topic in self._scored:
-            self._scored[topic](signal)
-        if self._listener:
-            self._listener(topic, signal)

@@ -13,6 +13,7 @@ _COMMON = (
     Argument("seed", "0", "seeds the simulated sensors"),
     Argument("namespace", "", "a namespace for every node, for a second vehicle"),
     Argument("stability_check", "", "false lets gains pass the stability gate, with a warning"),
+    Argument("compose", "false", "run the nodes in one process, which takes less time and CPU"),
     *OBSERVER_ARGUMENTS,
 )
 

@@ -40,6 +40,8 @@ class NodePlan:
     """The Python package whose `nodes` folder holds it."""
     name: str
     parameters: dict[str, Any]
+    hosted: tuple[str, ...] = ()
+    """For the executable `composed`, the nodes that it runs."""
 
 
 @dataclass(frozen=True)

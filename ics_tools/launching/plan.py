@@ -1,31 +1,41 @@
 """Which processes a launch starts, and with what. Every input is checked here, before any of them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import sqrt
-from typing import get_args
+from typing import Any, get_args
 
 from ics_bridge.backup import DESCENT_SPEED
 from ics_bridge.mocap.optitrack import parse_natnet
+from ics_bridge.mocap.part import MocapPart
+from ics_bridge.part import BridgePart
 from ics_common.errors import InputError
 from ics_common.mission import MAX_TIMESCALE
-from ics_common.options import ATTITUDE, ESTIMATOR, POSITION
+from ics_common.options import nodes_with
+from ics_common.part import Part
+from ics_common.priority import why_no_real_time
 from ics_common.stream import free_loopback_uri, parse_address
 from ics_controller.analysis.margins import check_stability
 from ics_controller.trajectories.move import PEAK_SPEED
 from ics_tools.flight.setup import FlightSetup, load_setup
+from ics_tools.flight.software import FLIGHT_SOFTWARE
 from ics_tools.launching.arguments import ARGUMENTS
 from ics_tools.launching.description import NodePlan, Plan, Values
 from ics_tools.launching.observers import plan_observers
+from ics_tools.output import warn
+from quad_sim.emulators.part import EmulatorPart
 from quad_sim.emulators.qball2 import POSE_TOPIC
 from quad_sim.faults import ComputerKind
+from quad_sim.part import SimulatorPart
 
+COMPOSABLE: tuple[type[Part], ...] = (MocapPart, *FLIGHT_SOFTWARE, SimulatorPart)
+"""The parts that may share a process, in the order in which they step."""
 _ROS_NAME = r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
 
 
-def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
+def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     """Raises `InputError` or `RefusedError`."""
-    given = Values(ARGUMENTS[kind], values)
+    given = Values(ARGUMENTS[kind], arguments)
     get = given.get
     namespace = get("namespace").strip("/")
     if namespace and not re.fullmatch(_ROS_NAME, namespace, re.ASCII):
@@ -39,7 +49,7 @@ def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
         "vehicle_id": get("vehicle_id"),
         "columns": get("columns"),
     }
-    setup = load_setup(scenario, get("gains"), get("vehicle"), [f"{k}={v}" for k, v in gate.items()], seed)
+    setup = load_setup(scenario, get("gains"), get("vehicle"), gate, seed)
     setup = setup.with_trajectory(*trajectory.values())
     in_flight = kind == "flight"
     simulated = not in_flight or get("emulate", bool)
@@ -54,28 +64,26 @@ def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
     factor = get("real_time_factor", float, (0.01, 1) if in_flight else (0, 1000))
     if factor != 1.0 and not simulated:
         raise given.error("real_time_factor", "a real vehicle keeps real time. Remove it, or add emulate:=true.")
-    shared = {"vehicle": get("vehicle"), "lockstep": not in_flight, "real_time_factor": factor}
-    link, poses = _connections(given) if in_flight else ({}, {})
+    shared = {"vehicle": get("vehicle"), "lockstep": not in_flight, "linked": in_flight, "real_time_factor": factor}
+    connections = _connections(given) if in_flight else {}
     observers = plan_observers(given, setup, namespace, shared, truth=simulated)
-    world = {"scenario": scenario, "seed": seed, "wait_for": ",".join(observers.listeners)}
-    nodes = []
-    if simulated:
-        nodes.append(NodePlan("quad_sim", "qball2_emulator" if in_flight else "quad_sim", shared | world | link))
-    if in_flight:
-        nodes += [
-            NodePlan("ics_bridge", "qball2_bridge", shared | link),
-            NodePlan("ics_bridge", "mocap", shared | poses),
-        ]
-    gains = {"gain_set": get("gains")}
-    mission = trajectory | {"scenario": scenario, "auto": auto, "auto_arm": auto and simulated}
-    nodes += [
-        NodePlan("ics_estimator", "sensor_fusion", shared),
-        NodePlan("ics_estimator", ESTIMATOR, shared | gains),
-        NodePlan("ics_controller", POSITION, shared | gains | gate),
-        NodePlan("ics_controller", ATTITUDE, shared | gains | gate),
-        NodePlan("ics_controller", "flight_manager", shared | mission),
-        *observers.nodes,
-    ]
+    values = {
+        "scenario": scenario,
+        "seed": seed,
+        "wait_for": ",".join(observers.listeners),
+        "gain_set": get("gains"),
+        "auto": auto,
+        "auto_arm": auto and simulated,
+        **trajectory,
+        **connections,
+    }
+    # The link keeps a process of its own, so that its backup pilot outlives the rest.
+    apart: list[type[Part]] = [*([EmulatorPart] if simulated else []), BridgePart] if in_flight else []
+    together: list[type[Part]] = [MocapPart if in_flight else SimulatorPart, *FLIGHT_SOFTWARE]
+    processes = [[part] for part in apart] + ([together] if get("compose", bool) else [[part] for part in together])
+    nodes = [_plan_process(kinds, values, shared, gate) for kinds in processes] + observers.nodes
+    if in_flight and (reason := why_no_real_time()):
+        warn(f"The nodes run without real-time priority, because {reason}. Other programs may hold them up.")
     exit_timeout_s = _landing_time(setup) / factor if in_flight else 10.0
     environment = {"OPENBLAS_NUM_THREADS": "1"}
     if in_flight and simulated:
@@ -83,12 +91,24 @@ def make_plan(kind: str, values: Mapping[str, str]) -> Plan:
     return Plan(namespace, nodes, observers.programs, exit_timeout_s, not in_flight, environment)
 
 
-def _connections(given: Values) -> tuple[dict[str, str], dict[str, str]]:
-    """The parameters that say where the vehicle is, and those that say where poses come from."""
+def _plan_process(
+    kinds: Sequence[type[Part]], values: Mapping[str, Any], shared: dict[str, Any], gate: dict[str, Any]
+) -> NodePlan:
+    """Each part gets the values that it declares."""
+    names = tuple(kind.NAME for kind in kinds)
+    parameters = shared | {p.name: values[p.name] for kind in kinds for p in kind.PARAMETERS if p.name in values}
+    parameters |= {name: value for name, value in gate.items() if set(nodes_with(name)) & set(names)}
+    if len(kinds) > 1:
+        return NodePlan("ics_tools", "composed", parameters, names)
+    return NodePlan(kinds[0].__module__.partition(".")[0], names[0], parameters)
+
+
+def _connections(given: Values) -> dict[str, str]:
+    """The parameters that say where the vehicle is and where poses come from."""
     uri, topic, natnet = (given.get(name) for name in ("vehicle_uri", "mocap_topic", "natnet_uri"))
     if given.get("emulate", bool):
         scheme = parse_address(uri).scheme if uri else "udp"
-        return {"vehicle_uri": free_loopback_uri(scheme)}, {"mocap_topic": POSE_TOPIC}
+        return {"vehicle_uri": free_loopback_uri(scheme), "mocap_topic": POSE_TOPIC}
     if not uri:
         raise InputError("A flight needs the vehicle's address. Add vehicle_uri:=udp://HOST:PORT, or emulate:=true.")
     parse_address(uri)
@@ -100,7 +120,7 @@ def _connections(given: Values) -> tuple[dict[str, str], dict[str, str]]:
         parse_natnet(natnet)
     elif not re.fullmatch(rf"/?{_ROS_NAME}", topic, re.ASCII):
         raise given.error("mocap_topic", "not a ROS topic. Use letters, digits, _ and /, and no digit first.")
-    return {"vehicle_uri": uri}, {"mocap_topic": topic, "natnet_uri": natnet}
+    return {"vehicle_uri": uri, "mocap_topic": topic, "natnet_uri": natnet}
 
 
 def _check_faults(given: Values, setup: FlightSetup, emulated: bool) -> None:

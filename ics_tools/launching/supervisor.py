@@ -19,6 +19,7 @@ def node_command(node: NodePlan, namespace: str) -> list[str]:
         sys.executable,
         "-m",
         f"{node.package}.nodes.{node.name}",
+        *node.hosted,
         "--ros-args",
         "-r",
         f"__ns:=/{namespace}",

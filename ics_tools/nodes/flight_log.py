@@ -27,13 +27,11 @@ class FlightLogNode(FlightNode):
         self._scorer = scorer = Scorer()
         self._falling = False
         self._quiet_checks = 0
-        self.publisher(topics.FLIGHT_INFO)(FlightInfo(START_TIME if self.lockstep else self.now(), self._info))
-        self.subscribe(topics.EVENTS, scorer.add_event, BACKLOG)
-        self.subscribe(topics.INERTIA, scorer.add_inertia, BACKLOG)
-        self.subscribe(topics.REFERENCE, scorer.add_reference, BACKLOG)
-        self.subscribe(topics.FLIGHT_STATE, scorer.add_state, BACKLOG)
-        self.subscribe(topics.GROUND_TRUTH if self._has_truth else topics.ODOM, self._on_sample, BACKLOG)
-        self.create_timer(0.1, self._end_when_finished)
+        self.publisher(topics.FLIGHT_INFO)(FlightInfo(self.now() if self.linked else START_TIME, self._info))
+        scored = topics.GROUND_TRUTH if self._has_truth else topics.ODOM
+        for topic, take in scorer.inputs(scored):
+            self.subscribe(topic, self._on_sample if topic is scored else take, BACKLOG)
+        self.every(0.1, self._end_when_finished)
 
     def close(self) -> None:
         summary = self._scorer.summary()
@@ -55,7 +53,7 @@ class FlightLogNode(FlightNode):
 
 
 def main() -> None:
-    run(FlightLogNode)
+    run(lambda: [FlightLogNode()])
 
 
 if __name__ == "__main__":

@@ -52,14 +52,14 @@ class RecorderNode(FlightNode):
         self._inputs: dict[str, tuple[str, Any]] = {}
         self._unknown: set[str] = set()
         self._needed_until = 0.0
-        self._listen(self.resolve_topic_name("clock"), "rosgraph_msgs/msg/Clock", QoSProfile(depth=BACKLOG))
+        self._listen(self.resolve_topic_name(topics.CLOCK.name), topics.CLOCK.type, QoSProfile(depth=BACKLOG))
         self._truth = self.resolve_topic_name(topics.GROUND_TRUTH.name)
         for topic in topics.ALL:
             if topic is not topics.GROUND_TRUTH:
                 self._listen(self.resolve_topic_name(topic.name), topic.type, self.qos(topic, BACKLOG))
-        self._start_timer = self.create_timer(0.05, self._let_simulator_start)
-        self.create_timer(COLLECT_PERIOD, self._collect)
-        self.create_timer(DISCOVERY_PERIOD, self._discover)
+        self._start_timer = self.every(0.05, self._let_simulator_start)
+        self.every(COLLECT_PERIOD, self._collect)
+        self.every(DISCOVERY_PERIOD, self._discover)
         self.get_logger().info(f"Recording to {folder}")
 
     def status(self) -> tuple[Level, str, dict[str, str]]:
@@ -144,7 +144,7 @@ def _latched(qos: Any) -> bool:
 
 
 def main() -> None:
-    run(RecorderNode)
+    run(lambda: [RecorderNode()])
 
 
 if __name__ == "__main__":

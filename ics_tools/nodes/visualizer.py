@@ -54,8 +54,8 @@ class VisualizerNode(FlightNode):
         self.subscribe(topics.FLIGHT_STATE, self._on_state)
         self.subscribe(topics.REFERENCE, self._on_reference)
         self.subscribe(topics.ODOM, self._on_odometry)
-        self.create_timer(MARKER_PERIOD, self._show_vehicle)
-        self.create_timer(PATH_PERIOD, self._show_paths)
+        self.every(MARKER_PERIOD, self._show_vehicle)
+        self.every(PATH_PERIOD, self._show_paths)
 
     def _on_info(self, info: FlightInfo) -> None:
         try:
@@ -99,7 +99,7 @@ class VisualizerNode(FlightNode):
 
 
 def main() -> None:
-    run(VisualizerNode)
+    run(lambda: [VisualizerNode()])
 
 
 if __name__ == "__main__":

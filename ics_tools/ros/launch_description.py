@@ -34,6 +34,7 @@ def _actions(context: Any, kind: str) -> list[Any]:
         Node(
             package="ics_quadrotor",
             executable=node.name,
+            arguments=list(node.hosted),
             namespace=plan.namespace or None,
             parameters=[
                 {

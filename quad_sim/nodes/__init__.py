@@ -1,1 +1,1 @@
-"""ROS nodes: each converts messages, calls one plain object and publishes."""
+"""The executables: each runs one part as a ROS node."""

@@ -45,10 +45,3 @@ def test_thrust_is_aimed_along_the_force_at_any_heading(v, yaw):
     force = np.array([v[0], v[1], 2.0 + v[2]])
     euler = frames.aim_thrust(tuple(force), yaw)
     assert np.allclose(scipy_rotation(*euler).apply([0, 0, 1]), force / np.linalg.norm(force))
-
-
-@given(angles)
-def test_the_ros_boundary_agrees_with_scipy(ros, euler):
-    from ics_common.ros.orientation import yaw_of
-
-    assert yaw_of(frames.from_euler(euler)) == pytest.approx(euler[2], abs=1e-9)

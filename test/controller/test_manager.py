@@ -6,6 +6,7 @@ from support import SHORT
 
 from ics_bridge.bridge import Bridge
 from ics_bridge.mocap.input import MocapInput
+from ics_bridge.mocap.part import MocapPart
 from ics_common.errors import RefusedError
 from ics_common.frames import heading, scale
 from ics_common.signals import Phase
@@ -94,10 +95,10 @@ def test_arming_is_refused_with_the_reason(setting, reason):
 def test_arming_is_refused_on_stale_poses_and_allowed_when_they_are_back():
     pilot = Pilot()
     pilot.wait(2.0)
-    mocap, pilot.flight.rehearsal._mocap.convert = pilot.flight.rehearsal._mocap.convert, lambda *_: None
+    pilot.flight.autopilot.graph.part(MocapPart).converter.convert = lambda *_: None
     with pytest.raises(RefusedError, match=r"the last good pose is 0\.3 s old"):
         pilot.arm(after=0.3)
-    pilot.flight.rehearsal._mocap.convert = mocap
+    del pilot.flight.autopilot.graph.part(MocapPart).converter.convert
     pilot.arm()
     assert pilot.manager.state.phase is Phase.ARMED
 
@@ -113,7 +114,7 @@ def test_arming_is_refused_when_the_imu_is_taken_to_be_upside_down():
 
 def test_arming_is_refused_when_the_rigid_body_was_defined_on_a_slant():
     pilot = Pilot("vehicle.mocap.marker_rotation_deg=[9, 0, 0]")
-    pilot.flight.rehearsal._mocap = MocapInput(load_setup().vehicle.mocap)
+    pilot.flight.autopilot.graph.part(MocapPart).converter = MocapInput(load_setup().vehicle.mocap)
     with pytest.raises(RefusedError, match=r"disagree by (8|9|10)° about where up is"):
         pilot.arm()
 

@@ -20,7 +20,7 @@ def autopilot():
 
 
 @pytest.mark.parametrize("kd", [4.0, 12.0, 1.0])
-def test_a_change_prepared_in_pieces_gets_the_same_verdict(autopilot, kd):
+def test_judging_a_change_does_not_alter_the_next_verdict(autopilot, kd):
     def verdict():
         try:
             return tuner.judge({"gains.x.kd": kd})
@@ -28,26 +28,24 @@ def test_a_change_prepared_in_pieces_gets_the_same_verdict(autopilot, kd):
             return str(error)
 
     tuner = autopilot.tuners[POSITION]
-    at_once = verdict()
-    list(tuner.prepare({"gains.x.kd": kd}))
-    assert verdict() == at_once and isinstance(at_once, str) == (kd != 4.0)
+    first = verdict()
+    assert verdict() == first and isinstance(first, str) == (kd != 4.0)
 
 
-def test_a_preparation_does_not_vouch_for_other_gains_or_outlast_a_change_on_the_other_node(autopilot):
+def test_a_verdict_does_not_vouch_for_other_gains_or_outlast_a_change_on_the_other_node(autopilot):
     tuner = autopilot.tuners[POSITION]
-    list(tuner.prepare({"gains.x.kd": 4}))
+    tuner.judge({"gains.x.kd": 4})
     with pytest.raises(RefusedError, match="the x loop"):
         tuner.judge({"gains.x.kd": 12})
-    list(tuner.prepare({"gains.x.kd": 4}))
     soft = autopilot.tuners[ATTITUDE].settings.values | {"gains.pitch.k1": 1.0, "gains.pitch.k2": 1.0}
     tuner.set_peer(ATTITUDE, Settings(0.0, soft))
     with pytest.raises(RefusedError, match="through pitch"):
         tuner.judge({"gains.x.kd": 4})
 
 
-def test_a_preparation_does_not_outlast_a_link_that_slows(autopilot):
+def test_a_verdict_does_not_outlast_a_link_that_slows(autopilot):
     tuner = autopilot.tuners[POSITION]
-    list(tuner.prepare({"gains.x.kd": 4}))
+    tuner.judge({"gains.x.kd": 4})
     tuner.set_link(LinkStatus(0.0, True, 0.08, 0.0, True, False))
     with pytest.raises(RefusedError, match="the x loop"):
         tuner.judge({"gains.x.kd": 4})
@@ -95,7 +93,7 @@ def test_each_controller_is_judged_with_the_others_present_gains(autopilot):
 def test_a_change_is_judged_with_the_measured_delay(autopilot):
     stiff = {"gains.roll.k1": 36}
     autopilot.tuners[ATTITUDE].judge(stiff)
-    autopilot.add_link(
+    autopilot.tuners[ATTITUDE].set_link(
         LinkStatus(0.0, True, round_trip=0.02, loss=0.0, motors_on=True, backup=False, answer_time=0.005)
     )
     with pytest.raises(RefusedError, match="the roll loop"):

@@ -1,30 +1,31 @@
-"""The flight manager's subscription to `trajectory`."""
+"""Take messages from the `trajectory` topic without holding up the flight manager."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from rclpy.qos import QoSProfile
-from rclpy.serialization import deserialize_message
-from trajectory_msgs.msg import MultiDOFJointTrajectory
-
 from ics_common.errors import InputError, RefusedError
-from ics_common.ros.node import FlightNode
+from ics_common.priority import give_up_real_time
+from ics_common.topics import Undecoded
+from ics_common.vehicle import Vehicle
 from ics_controller.mission.manager import FlightManager
-from ics_controller.trajectories.feed import MAX_POINTS, TOPIC, Arrival, TrajectoryFeed, decode_points
+from ics_controller.trajectories.feed import MAX_POINTS, TOPIC, Arrival, TrajectoryFeed
 from ics_controller.trajectories.follower import Target
 from ics_controller.trajectories.route import Route
 
 MAX_BYTES = 400 * MAX_POINTS
 
 
-class TrajectoryInput:
+class TrajectoryInbox:
     """A long path takes many control periods to unpack and check, so that is done in another thread."""
 
-    def __init__(self, node: FlightNode, manager: FlightManager) -> None:
-        self._feed = TrajectoryFeed(node.vehicle, manager)
-        self._worker = ThreadPoolExecutor(1)
+    def __init__(self, vehicle: Vehicle, manager: FlightManager) -> None:
+        self._feed = TrajectoryFeed(vehicle, manager)
+        self._worker = ThreadPoolExecutor(1, initializer=give_up_real_time)
         self._job: Future[Route | Target | None] | None = None
-        self._waiting: tuple[bytes, Arrival] | None = None
-        node.create_subscription(MultiDOFJointTrajectory, TOPIC, self._receive, QoSProfile(depth=1), raw=True)
+        self._waiting: tuple[Undecoded, Arrival] | None = None
+
+    def receive(self, message: Undecoded) -> None:
+        self._waiting = message, self._feed.arrive()  # Only the newest matters.
+        self._start_next()
 
     def step(self) -> None:
         """Call after each step of the manager."""
@@ -39,15 +40,11 @@ class TrajectoryInput:
                 self._feed.refuse(f"{TOPIC}: the message cannot be used ({error!r}).")
         self._start_next()
 
-    def _receive(self, data: bytes) -> None:
-        self._waiting = data, self._feed.arrive()  # Only the newest matters.
-        self._start_next()
-
     def _start_next(self) -> None:
         if self._waiting and not self._job:
             self._job, self._waiting = self._worker.submit(self._prepare, *self._waiting), None
 
-    def _prepare(self, data: bytes, arrival: Arrival) -> Route | Target | None:
-        if len(data) > MAX_BYTES:
+    def _prepare(self, message: Undecoded, arrival: Arrival) -> Route | Target | None:
+        if message.size > MAX_BYTES:
             raise InputError(f"{TOPIC}: the message is over {MAX_BYTES / 1e6:g} MB. Send fewer points, or stream them.")
-        return self._feed.prepare(decode_points(deserialize_message(data, MultiDOFJointTrajectory)), arrival)
+        return self._feed.prepare(message.decode(), arrival)

@@ -1,0 +1,95 @@
+"""The part `qball2_emulator`: the simulator behind the vehicle's packets, in real time."""
+
+from math import inf
+
+from ics_common import topics
+from ics_common.errors import InputError
+from ics_common.packets import WATCHDOG
+from ics_common.part import Context, Parameter, Status
+from ics_common.priority import HIGHEST
+from ics_common.signals import FlightState, Level
+from ics_common.stream import Server, Transport, is_loopback, parse_address
+from quad_sim.emulators.qball2 import POSE_TOPIC, Emulator
+from quad_sim.part import WorldPart
+
+CATCH_UP_PERIOD_SHARE = 0.5
+"""After a stall, steps follow each other at this share of the period, which leaves time to answer them."""
+WARNING_INTERVAL_S = 10.0
+
+
+class EmulatorPart(WorldPart):
+    NAME = "qball2_emulator"
+    PARAMETERS = (*WorldPart.PARAMETERS, Parameter("vehicle_uri", "", "The loopback address to serve."))
+    PRIORITY = HIGHEST  # It stands in for a vehicle, which waits for nobody.
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._stream = context.load(Transport, self._serve)
+        self.emulator = Emulator(self.vehicle, self.simulator, self.setting("seed"))
+        self._shift = inf
+        self._stepped = self._warned = -inf
+        self._late_steps = 0
+        self._publish_pose = self.output(topics.foreign_poses(POSE_TOPIC))
+        self.input(topics.FLIGHT_STATE, self._take_state)
+        self.listen = self._wait_for_packet
+
+    def start(self) -> None:
+        self._shift = self.context.now() - self.simulator.t
+
+    def hear(self, data: bytes) -> None:
+        now, period = self.context.now(), self.vehicle.period
+        if data:
+            self.emulator.receive(data, now)
+        wait = self._time_to_step()
+        if wait > 0.0 or (data and wait > -period):  # More packets may be waiting.
+            return
+        lateness = now - (self.simulator.t + period + self._shift)
+        self._late_steps += lateness > period
+        if lateness > WATCHDOG and now > self._warned + WARNING_INTERVAL_S:
+            self._warned = now
+            self.log(
+                Level.WARN, "This computer is not keeping up with real time. Launch with a lower real_time_factor."
+            )
+        self.step(now)
+
+    def step(self, now: float) -> None:
+        """One control period, which ends at `now`."""
+        self._stepped, shift = now, self._stamp_shift
+        packets, poses = self.emulator.step(now)
+        for pose in poses:
+            self._publish_pose(pose._replace(t=pose.t + shift))
+        for packet in packets:
+            self._stream.send(packet)
+        self._tell_truth(shift)
+
+    def status(self) -> Status:
+        return Level.OK, f"motors {self.emulator.model.state.name.lower()}", {"late_steps": str(self._late_steps)}
+
+    def may_exit(self) -> bool:
+        return self.emulator.at_rest
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def _serve(self) -> Transport:
+        address = parse_address(self.setting("vehicle_uri"))
+        if not is_loopback(address.host):
+            raise InputError(f"vehicle_uri is {address}, but the emulator serves only loopback. Use 127.0.0.1.")
+        return Server(address)
+
+    def _take_state(self, state: FlightState) -> None:
+        if state.takeoff_time:
+            self.simulator.set_takeoff_time(state.takeoff_time - self._stamp_shift)
+
+    @property
+    def _stamp_shift(self) -> float:
+        """From the simulator's time to the stamp that the bridge gives the same IMU sample."""
+        return self._shift - self.vehicle.imu.delay_s
+
+    def _time_to_step(self) -> float:
+        period = self.vehicle.period
+        on_time = self.simulator.t + period + self._shift
+        return max(on_time, self._stepped + CATCH_UP_PERIOD_SHARE * period) - self.context.now()
+
+    def _wait_for_packet(self) -> bytes:
+        return self._stream.receive(max(self._time_to_step(), 0.0) / self.context.real_time_factor)
