@@ -1,5 +1,6 @@
 """The messages of the control loop, in which nothing varies but the stamp and some floats."""
 
+import inspect
 import typing
 from abc import ABC, abstractmethod
 from math import cos, sin
@@ -229,10 +230,15 @@ class NamedNumbers(Numeric[T]):
         self._signal = signal
         self._names: list[str] = []
         self._fields: list[tuple[Any, int | slice]] = []
+        self._defaults: dict[str, float] = {}
+        """For the fields that an older recording lacks."""
+        parameters = inspect.signature(signal).parameters
         for name, kind in list(typing.get_type_hints(signal).items())[1:]:
             place = len(self._names)
             self._names += [f"{name}.{axis}" for axis in axes] if kind == Vector else [name]
             self._fields.append((tuple, slice(place, place + 3)) if kind == Vector else (kind, place))
+            if (default := parameters[name].default) is not inspect.Parameter.empty:
+                self._defaults.update(zip(self._names[place:], default if kind == Vector else (default,)))
 
     def floats(self, signal: Any) -> Floats:
         n: list[float] = []
@@ -247,5 +253,5 @@ class NamedNumbers(Numeric[T]):
         return named_numbers(new, t, self._names, n)
 
     def read(self, m: Any) -> Floats:
-        value = dict(zip(m.name, m.position.tolist()))
+        value = self._defaults | dict(zip(m.name, m.position.tolist()))
         return tuple([value[name] for name in self._names])

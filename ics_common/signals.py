@@ -196,6 +196,11 @@ class FusionStatus(NamedTuple):
     accel_bias: Vector
     gravity: float = GRAVITY
     """The size of the mean specific force. It has meaning at rest."""
+    gyro_noise: float = 0.0
+    accel_noise: float = 0.0
+    """Measured standard deviations of one sample on one axis, vibration included. 0 means not measured."""
+    stamp_jitter: float = 0.0
+    """The standard deviation of the poses' stamps."""
 
 
 class LinkStatus(NamedTuple):

@@ -1,24 +1,19 @@
 """Sensor fusion: which measurements to believe, and when to start again."""
 
-from math import atan2, hypot, inf, isfinite
+from math import atan2, hypot, inf, isfinite, sqrt
 
 from ics_common.filters import Every
-from ics_common.frames import GRAVITY, ZERO, Vector, blend, normalize, rotate, subtract
+from ics_common.frames import GRAVITY, ZERO, Vector, blend, normalize, rotate
 from ics_common.signals import TIME_TOLERANCE, FusionStatus, Imu, Odometry, Pose
 from ics_common.topics import FUSION_STATUS_PERIOD
 from ics_common.vehicle import Vehicle
 from ics_estimator.kalman import KalmanFilter
-from ics_estimator.pose_guard import JumpDetector, PoseQueue
+from ics_estimator.noise import SensorNoise
+from ics_estimator.pose_gate import PoseGate
+from ics_estimator.pose_guard import PoseQueue
 
-GATE = 35.0
-"""Of the χ² distribution with six degrees of freedom: 4 good poses in a million lie beyond it."""
-REOPEN_AFTER = 3
-"""This many outliers in a row, none of them a jump, mean that the filter is what is wrong."""
 RESTART_AFTER = 0.5
 """With the motors off, the vehicle may be carried about, so a jump that lasts this long is believed."""
-LONG_GAP = 0.25
-SURPRISE = 0.03
-"""After a long gap, a pose this many metres from the estimate opens the covariance before it is applied."""
 MAX_IMU_GAP = 0.5
 MAX_GYRO = 70.0
 MAX_ACCEL = 2000.0
@@ -26,18 +21,20 @@ STATUS_PERIOD = FUSION_STATUS_PERIOD
 
 
 class SensorFusion:
-    """Turns IMU samples and poses into one state estimate for each IMU sample."""
+    """Turns IMU samples and poses into one state estimate for each IMU sample.
 
-    def __init__(self, vehicle: Vehicle) -> None:
-        self._vehicle = vehicle
-        self._queue = PoseQueue(vehicle.mocap.rate_hz)
-        self._jumps = JumpDetector()
+    Args:
+        simulated: poses may be exact, so one that repeats, or lies at the origin, is no sign of a hidden body.
+    """
+
+    def __init__(self, vehicle: Vehicle, simulated: bool = False) -> None:
+        self._vehicle, self._simulated = vehicle, simulated
+        self._queue = PoseQueue(vehicle.mocap.rate_hz, simulated)
+        self.noise = SensorNoise(vehicle)
         self._status_clock = Every(STATUS_PERIOD, vehicle.period)
         self._imu: Imu | None = None
         self._newest_pose: Pose | None = None
         self._pose_time = self._start_time = -inf
-        self._outliers, self._drift = 0, ZERO
-        self._long_gap = max(LONG_GAP, 2.5 / vehicle.mocap.rate_hz)
         self._up: Vector = (0.0, 0.0, GRAVITY)
         self.filter: KalmanFilter | None = None
         self.rejected = 0
@@ -58,10 +55,11 @@ class SensorFusion:
         if last and -MAX_IMU_GAP < imu.t - last.t < TIME_TOLERANCE:
             return None
         self._imu = imu
+        self.noise.vibration.add(imu)
         if last is None or abs(imu.t - last.t) > MAX_IMU_GAP:
             self.filter = None
         if last and imu.t < last.t:
-            self._queue = PoseQueue(self._vehicle.mocap.rate_hz)
+            self._queue = PoseQueue(self._vehicle.mocap.rate_hz, self._simulated)
             self._status_clock = Every(STATUS_PERIOD, self._vehicle.period)
         if self.filter is None:
             return self._start(imu)
@@ -83,6 +81,7 @@ class SensorFusion:
         if not (imu and kalman and pose and self._status_clock.due(imu.t)):
             return None
         self._up = x, y, z = blend(self._up, rotate(normalize(pose.attitude), imu.accel), 0.15)
+        noise = self.noise
         return FusionStatus(
             imu.t,
             imu.t - self._pose_time,
@@ -92,6 +91,9 @@ class SensorFusion:
             kalman.gyro_bias,
             kalman.accel_bias,
             hypot(x, y, z),
+            sqrt(max(noise.vibration.gyro_variance, noise.attitude.imu_variance)),
+            sqrt(max(noise.vibration.accel_variance, noise.position.imu_variance)),
+            noise.jitter.sigma,
         )
 
     def _start(self, imu: Imu) -> Odometry | None:
@@ -101,8 +103,9 @@ class SensorFusion:
         if not fresh:
             return None
         self._newest_pose = pose = max(fresh)
-        self.filter = KalmanFilter(self._vehicle, imu, pose._replace(attitude=normalize(pose.attitude)))
-        self._jumps, self._outliers, self._drift = JumpDetector(), 0, ZERO
+        state = Odometry(imu.t, pose.position, ZERO, normalize(pose.attitude), imu.gyro)
+        self.filter = KalmanFilter(self._vehicle, self.noise, imu, state)
+        self._gate = PoseGate(self.filter, self.noise, pose)
         self._pose_time, self._start_time = pose.t, imu.t
         return self.filter.state
 
@@ -113,24 +116,8 @@ class SensorFusion:
             if pose.t < kalman.anchor.t - TIME_TOLERANCE:
                 continue
             self._newest_pose = pose
-            if self._fuse(kalman, pose):
-                self._pose_time, self._outliers, self._drift = pose.t, 0, ZERO
+            self.noise.jitter.add(pose.t)
+            if self._gate.fuse(pose):
+                self._pose_time = pose.t
             else:
                 self.rejected += 1
-
-    def _fuse(self, kalman: KalmanFilter, pose: Pose) -> bool:
-        shift, rotation = kalman.innovation(pose)
-        gap = pose.t - self._pose_time
-        # A wrong velocity soon moves the estimate a jump's distance away, but it does so pose by pose.
-        if self._jumps.is_jump(subtract(shift, self._drift), rotation, gap):
-            return False
-        if gap > self._long_gap and hypot(*shift) > SURPRISE:
-            # The covariance did not foresee this, and would draw a wild velocity from it.
-            kalman.reopen(hypot(*shift), hypot(*rotation))
-        if kalman.correct(shift, rotation, GATE):
-            return True
-        self._outliers, self._drift = self._outliers + 1, shift
-        if self._outliers < REOPEN_AFTER:
-            return False
-        kalman.reopen(hypot(*shift), hypot(*rotation))
-        return kalman.correct(shift, rotation, inf)

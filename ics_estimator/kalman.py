@@ -1,20 +1,39 @@
-"""An error-state Kalman filter on the IMU, corrected by poses at the time they were taken."""
+"""An error-state Kalman filter on the IMU, corrected by poses at the time they were taken.
 
-from math import radians
+Its errors grow as
+
+    δp' = δv,    δθ' = −ω × δθ − δb_gyro,    δv' = −R·(f × δθ) − R·δb_accel,
+
+with ω the body rates, f the specific force and R the attitude. Attitude errors are in the body frame.
+"""
+
+from math import sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ics_common.frames import ZERO, Vector, add, blend, normalize, rotation_between, scale, subtract, to_matrix, turn
-from ics_common.signals import TIME_TOLERANCE, Imu, Odometry, Pose
+from ics_common.frames import (
+    ZERO,
+    Matrix,
+    Vector,
+    add,
+    blend,
+    cross,
+    normalize,
+    scale,
+    subtract,
+    to_matrix,
+    turn,
+)
+from ics_common.signals import TIME_TOLERANCE, Imu, Odometry
 from ics_common.strapdown import propagate
 from ics_common.vehicle import Vehicle
-from ics_estimator.matrices import invert, mirrored
+from ics_estimator.noise import SensorNoise
 
-# The error state. The two measured parts come first, so that H = [I 0]. Attitude errors are in the body frame.
+# The error state. The two measured parts come first, so that H = [I 0].
 POSITION, ATTITUDE, VELOCITY, GYRO_BIAS, ACCEL_BIAS = (slice(i, i + 3) for i in range(0, 15, 3))
 
-HISTORY = 0.3
+HISTORY = 0.45
 """A pose can be applied up to this many seconds late."""
 COVARIANCE_STEP = 0.02
 """The longest time over which the covariance is carried in one step."""
@@ -22,118 +41,89 @@ GYRO_BIAS_WALK = 1e-4
 """rad/s per √s."""
 ACCEL_BIAS_WALK = 2e-3
 """m/s² per √s."""
+BIAS_BANDWIDTH = 0.3
+"""Errors of the IMU beyond the vehicle file's are put down to its biases when slower than this, in rad/s."""
 UNKNOWN_SPEED = 0.5
 """The standard deviation, in m/s, of a velocity that has yet to be learnt."""
-JOLT_ACCELERATION = 2.0
-JOLT_RATE = 0.4
-"""What an IMU may miss in a bump or a burst of vibration, as standard deviations in m/s² and rad/s."""
+MOUNTING_BIAS = 0.3
+"""In m/s². An IMU mounted 2° askew reads this much of gravity sideways, which must not be taken for a tilt."""
+IGNORED = 1e6
+"""The variance given to the part of a pose that is not believed."""
 
-_INDEX = np.arange(225).reshape(15, 15)
-# The places in the flattened matrix F of the values that `_carry_covariance` lists.
-_F_PLACES = np.concatenate(
-    [
-        _INDEX[POSITION, VELOCITY].diagonal(),
-        _INDEX[ATTITUDE, GYRO_BIAS].diagonal(),
-        _INDEX[ATTITUDE, ATTITUDE].ravel(),
-        *(np.r_[row[ATTITUDE], row[ACCEL_BIAS]] for row in _INDEX[VELOCITY]),
-    ]
-)
-_MIRRORED = mirrored(15)
+_EYE = np.eye(3)
+
+
+def position_from_velocity(dt: float) -> NDArray[np.float64]:
+    """δp' = δv."""
+    return dt * _EYE
+
+
+def attitude_from_attitude(rates: Vector, dt: float) -> Matrix:
+    """δθ' = −ω × δθ."""
+    p, q, r = scale(rates, dt)
+    return (1.0, r, -q), (-r, 1.0, p), (q, -p, 1.0)
+
+
+def attitude_from_gyro_bias(dt: float) -> NDArray[np.float64]:
+    """δθ' = −δb_gyro."""
+    return -dt * _EYE
+
+
+def velocity_from_attitude(rotation: Matrix, force: Vector, dt: float) -> Matrix:
+    """δv' = −R·(f × δθ)."""
+    impulse = scale(force, dt)
+    return cross(impulse, rotation[0]), cross(impulse, rotation[1]), cross(impulse, rotation[2])
+
+
+def velocity_from_accel_bias(rotation: Matrix, dt: float) -> Matrix:
+    """δv' = −R·δb_accel."""
+    return scale(rotation[0], -dt), scale(rotation[1], -dt), scale(rotation[2], -dt)
 
 
 class KalmanFilter:
     """The covariance belongs to the oldest state in the history, the time of the last pose.
 
     A new pose moves the covariance up to its own time and corrects the state there. The newer IMU samples are
-    then run again, so the present state is what an undelayed filter would have given.
+    then run again, so the present state is what an undelayed filter would have given. Positions are the IMU's.
     """
 
-    def __init__(self, vehicle: Vehicle, imu: Imu, pose: Pose) -> None:
-        spec, mocap = vehicle.imu, vehicle.mocap
-        # Sensors are never perfect, and a filter told that they are stops listening to poses.
-        gyro_density = max(spec.gyro_noise_rad_s, 1e-4) ** 2 * vehicle.period
-        accel_density = max(spec.accel_noise_m_s2, 1e-2) ** 2 * vehicle.period
-        self._q = np.diag(np.repeat([0.0, gyro_density, accel_density, GYRO_BIAS_WALK**2, ACCEL_BIAS_WALK**2], 3))
-        pose_sigma = [mocap.position_noise_m, radians(mocap.attitude_noise_deg)]
-        self._r = np.diag(np.repeat(pose_sigma, 3) ** 2)
-        sigma = [*pose_sigma, UNKNOWN_SPEED, spec.gyro_bias_rad_s, spec.accel_bias_m_s2]
-        self.covariance = np.diag(np.repeat(sigma, 3) ** 2)
+    def __init__(self, vehicle: Vehicle, noise: SensorNoise, imu: Imu, state: Odometry) -> None:
+        self._noise, self._period = noise, vehicle.period
+        variances = [
+            noise.position.pose_variance,
+            noise.attitude.pose_variance,
+            UNKNOWN_SPEED**2,
+            vehicle.imu.gyro_bias_rad_s**2,
+            vehicle.imu.accel_bias_m_s2**2 + MOUNTING_BIAS**2,
+        ]
+        self.covariance = np.diag(np.repeat(variances, 3))
         self.gyro_bias: Vector = ZERO
         self.accel_bias: Vector = ZERO
-        self._f = np.eye(15)
-        self._jitter, self._corrected = mocap.jitter_s, imu.t
+        self._f, self._f_step = np.eye(15), 0.0
+        self._q, self._r = np.zeros((15, 15)), np.zeros((6, 6))
+        self._q_of = self._r_of = (0.0, 0.0)
         self._samples = [imu]
-        self._states = [Odometry(imu.t, pose.position, ZERO, pose.attitude, imu.gyro)]
+        self.states = [state]
+        """From the anchor to the present."""
 
     @property
     def state(self) -> Odometry:
-        return self._states[-1]
+        return self.states[-1]
 
     @property
     def anchor(self) -> Odometry:
         """The state that the covariance describes. Older poses cannot be applied."""
-        return self._states[0]
+        return self.states[0]
 
     def predict(self, imu: Imu) -> None:
-        self._states.append(propagate(self._states[-1], self._samples[-1], imu, self.gyro_bias, self.accel_bias))
+        self.states.append(propagate(self.states[-1], self._samples[-1], imu, self.gyro_bias, self.accel_bias))
         self._samples.append(imu)
-        if imu.t - self._states[0].t > HISTORY + COVARIANCE_STEP:
-            self._move_anchor(imu.t - HISTORY)
+        if imu.t - self.states[0].t > HISTORY + COVARIANCE_STEP:
+            self.move_anchor(imu.t - HISTORY)
 
-    def innovation(self, pose: Pose) -> tuple[Vector, Vector]:
-        """Move the anchor to the pose's time, and give the pose's offset from it in position and attitude."""
-        self._move_anchor(pose.t)
-        anchor = self._states[0]
-        return subtract(pose.position, anchor.position), rotation_between(anchor.attitude, pose.attitude)
-
-    def correct(self, shift: Vector, rotation: Vector, gate: float) -> bool:
-        """Apply an innovation, unless its squared Mahalanobis distance exceeds `gate`.
-
-        A real IMU's errors have long tails, so one that fails is judged again as if the vehicle had been jolted.
-        """
-        p, r = self.covariance, self._r
-        if self._jitter:
-            # A wrong stamp moves a pose along the vehicle's motion.
-            moved = self._jitter * np.array(self._states[0].velocity + self._states[0].rates)
-            r = r + np.outer(moved, moved)
-        innovation = np.array(shift + rotation)
-        inverse = invert(p[:6, :6] + r)
-        if innovation.dot(inverse).dot(innovation) > gate:
-            p = p + _jolt(self._states[0].t - self._corrected)
-            inverse = invert(p[:6, :6] + r)
-            if innovation.dot(inverse).dot(innovation) > gate:
-                return False
-        self._corrected = self._states[0].t
-        hp = p[:6]
-        gain = inverse.dot(hp).T
-        self.covariance = (p - gain.dot(hp)).take(_MIRRORED)
-        self._inject(gain.dot(innovation).tolist())
-        return True
-
-    def reopen(self, distance: float, angle: float) -> None:
-        """Admit that the state may be off by this much. The biases are still trusted."""
-        self.covariance = self.covariance + np.diag(np.repeat([distance, angle, UNKNOWN_SPEED, 0.0, 0.0], 3) ** 2)
-
-    def _inject(self, error: list[float]) -> None:
-        x, y, z, rx, ry, rz, vx, vy, vz, gx, gy, gz, ax, ay, az = error
-        self.gyro_bias = gyro_bias = add(self.gyro_bias, (gx, gy, gz))
-        self.accel_bias = accel_bias = add(self.accel_bias, (ax, ay, az))
-        t, position, velocity, attitude, _ = self._states[0]
-        samples = self._samples
-        state = Odometry(
-            t,
-            add(position, (x, y, z)),
-            add(velocity, (vx, vy, vz)),
-            normalize(turn(attitude, (rx, ry, rz))),
-            subtract(samples[0].gyro, gyro_bias),
-        )
-        states = self._states
-        states[0] = state
-        for index in range(1, len(states)):
-            states[index] = state = propagate(state, samples[index - 1], samples[index], gyro_bias, accel_bias)
-
-    def _move_anchor(self, t: float) -> None:
-        samples, states = self._samples, self._states
+    def move_anchor(self, t: float) -> Odometry:
+        """Carry the covariance forward to `t`, and give the state then."""
+        samples, states = self._samples, self.states
         last = 0
         while last + 1 < len(samples) and samples[last].t < t - TIME_TOLERANCE:
             last += 1
@@ -151,29 +141,101 @@ class KalmanFilter:
                 self._carry_covariance(states[middle], samples[middle], dt)
                 first = index
         del samples[:last], states[:last]
+        return states[0]
+
+    def normalised(self, shift: Vector, rotation: Vector) -> tuple[Vector, Vector]:
+        """A pose's offsets from the anchor, each in units of the standard deviation that is expected of it."""
+        px, py, pz, ax, ay, az = self.covariance.diagonal()[:6].tolist()
+        noise, (x, y, z), (roll, pitch, yaw) = self._noise, shift, rotation
+        p, a = noise.position.pose_variance, noise.attitude.pose_variance
+        vx, vy, vz, wx, wy, wz = self._jitter_error()
+        return (
+            (x / sqrt(px + p + vx * vx), y / sqrt(py + p + vy * vy), z / sqrt(pz + p + vz * vz)),
+            (roll / sqrt(ax + a + wx * wx), pitch / sqrt(ay + a + wy * wy), yaw / sqrt(az + a + wz * wz)),
+        )
+
+    def correct(self, shift: Vector | None, rotation: Vector | None) -> None:
+        """Apply a pose's offsets from the anchor. Either may be left out."""
+        noise, p = self._noise, self.covariance
+        r = self._pose_covariance(
+            noise.position.pose_variance if shift else IGNORED, noise.attitude.pose_variance if rotation else IGNORED
+        )
+        if noise.jitter.sigma > TIME_TOLERANCE:
+            moved = np.array(self._jitter_error())
+            r = r + moved[:, None].dot(moved[None])
+        hp = p[:6]
+        gain = np.linalg.solve(hp[:, :6] + r, hp).T
+        p = p - gain.dot(hp)
+        self.covariance = 0.5 * (p + p.T)
+        self._inject(gain.dot((shift or ZERO) + (rotation or ZERO)).tolist())
+
+    def widen(self, part: slice, sigma: float) -> None:
+        """Admit that a part of the state may be off by this much more."""
+        self.covariance[part, part] += sigma**2 * _EYE
+
+    def allow_knock(self, speed: float, span: float) -> None:
+        """Admit that the IMU may have missed a change of speed of this size, at any time in the last `span` seconds."""
+        self.widen(POSITION, speed * span / sqrt(3.0))
+        self.widen(VELOCITY, speed)
+        self.covariance[POSITION, VELOCITY] += 0.5 * speed**2 * span * _EYE
+        self.covariance[VELOCITY, POSITION] += 0.5 * speed**2 * span * _EYE
+
+    def shift_state(self, position: Vector, velocity: Vector) -> None:
+        """Move the anchor, and all that follows from it."""
+        self._inject([*position, *ZERO, *velocity, *ZERO, *ZERO])
+
+    def _jitter_error(self) -> tuple[float, ...]:
+        """A wrong stamp moves a pose along the vehicle's motion."""
+        jitter, (_, _, (x, y, z), _, (p, q, r)) = self._noise.jitter.sigma, self.states[0]
+        return jitter * x, jitter * y, jitter * z, jitter * p, jitter * q, jitter * r
+
+    def _inject(self, error: list[float]) -> None:
+        x, y, z, rx, ry, rz, vx, vy, vz, gx, gy, gz, ax, ay, az = error
+        self.gyro_bias = gyro_bias = add(self.gyro_bias, (gx, gy, gz))
+        self.accel_bias = accel_bias = add(self.accel_bias, (ax, ay, az))
+        samples, states = self._samples, self.states
+        t, position, velocity, attitude, _ = states[0]
+        states[0] = state = Odometry(
+            t,
+            add(position, (x, y, z)),
+            add(velocity, (vx, vy, vz)),
+            normalize(turn(attitude, (rx, ry, rz))),
+            subtract(samples[0].gyro, gyro_bias),
+        )
+        for index in range(1, len(states)):
+            states[index] = state = propagate(state, samples[index - 1], samples[index], gyro_bias, accel_bias)
 
     def _carry_covariance(self, state: Odometry, imu: Imu, dt: float) -> None:
-        """P ← F·P·Fᵀ + Q·dt with F = I + A·dt, for the error dynamics
+        """P ← F·P·Fᵀ + Q·dt."""
+        f, rotation = self._f, to_matrix(state.attitude)
+        if abs(dt - self._f_step) > TIME_TOLERANCE:
+            self._f_step = dt
+            f[POSITION, VELOCITY] = position_from_velocity(dt)
+            f[ATTITUDE, GYRO_BIAS] = attitude_from_gyro_bias(dt)
+        f[ATTITUDE, ATTITUDE] = attitude_from_attitude(state.rates, dt)
+        f[VELOCITY, ATTITUDE] = velocity_from_attitude(rotation, subtract(imu.accel, self.accel_bias), dt)
+        f[VELOCITY, ACCEL_BIAS] = velocity_from_accel_bias(rotation, dt)
+        self.covariance = f.dot(self.covariance).dot(f.T) + self._process_noise() * dt
 
-        δp' = δv,   δθ' = −ω × δθ − δb_gyro,   δv' = −R·(f × δθ) − R·δb_accel.
-        """
-        p, q, r = scale(state.rates, dt)
-        fx, fy, fz = scale(subtract(imu.accel, self.accel_bias), dt)
-        values = [dt, dt, dt, -dt, -dt, -dt, 1.0, r, -q, -r, 1.0, p, q, -p, 1.0]
-        for a, b, c in to_matrix(state.attitude):
-            values += c * fy - b * fz, a * fz - c * fx, b * fx - a * fy, -a * dt, -b * dt, -c * dt
-        f = self._f
-        f.put(_F_PLACES, values)
-        self.covariance = f.dot(self.covariance).dot(f.T) + self._q * dt
+    def _process_noise(self) -> NDArray[np.float64]:
+        """Q, a density."""
+        gyro, accel = self._noise.attitude, self._noise.position
+        if (variances := (gyro.imu_variance, accel.imu_variance)) != self._q_of:
+            self._q_of, period = variances, self._period
+            wander = BIAS_BANDWIDTH**2 * period
+            gyro_walk = GYRO_BIAS_WALK**2 + wander * (gyro.imu_variance - gyro.least_imu_variance)
+            accel_walk = ACCEL_BIAS_WALK**2 + wander * (accel.imu_variance - accel.least_imu_variance)
+            _set_diagonal(self._q, 0.0, gyro.imu_variance * period, accel.imu_variance * period, gyro_walk, accel_walk)
+        return self._q
+
+    def _pose_covariance(self, position: float, attitude: float) -> NDArray[np.float64]:
+        """R."""
+        if (position, attitude) != self._r_of:
+            self._r_of = position, attitude
+            _set_diagonal(self._r, position, attitude)
+        return self._r
 
 
-def _jolt(span: float) -> NDArray[np.float64]:
-    """The covariance that a jolt, at any time in `span` seconds without a pose, adds. Over 10 ms it is slight."""
-    span = min(span, HISTORY)
-    speed, one = JOLT_ACCELERATION * span, np.eye(3)
-    added = np.zeros((15, 15))
-    added[POSITION, POSITION] = (speed * span) ** 2 / 3.0 * one
-    added[POSITION, VELOCITY] = added[VELOCITY, POSITION] = speed**2 * span / 2.0 * one
-    added[VELOCITY, VELOCITY] = speed**2 * one
-    added[ATTITUDE, ATTITUDE] = (JOLT_RATE * span) ** 2 * one
-    return added
+def _set_diagonal(matrix: NDArray[np.float64], *variances: float) -> None:
+    """Each variance is for three axes."""
+    matrix.flat[:: len(matrix) + 1] = [variance for variance in variances for _ in "xyz"]

@@ -1,9 +1,9 @@
 """Keep broken motion-capture poses away from the filter."""
 
 from collections import deque
-from math import dist, hypot, inf, radians
+from math import inf
 
-from ics_common.frames import Vector
+from ics_common.frames import add
 from ics_common.signals import Pose
 
 MAX_LEAD = 0.5
@@ -15,7 +15,8 @@ BURST_MEMORY = 2.0
 class PoseQueue:
     """Holds poses until the IMU has reached their time. Drops those that are malformed, frozen or out of order."""
 
-    def __init__(self, rate: float) -> None:
+    def __init__(self, rate: float, simulated: bool = False) -> None:
+        self._simulated = simulated
         self._burst, self._stall = 0.2 / rate, 1.5 / rate
         self._last: Pose | None = None
         self._accepted_time = self._burst_time = -inf
@@ -25,12 +26,13 @@ class PoseQueue:
 
     def offer(self, pose: Pose, now: float) -> bool:
         """Queue a pose if it is sound. `now` is the newest IMU stamp, or infinity before there is one."""
-        if not pose.sound:
-            return False
         t, position, attitude = pose
+        if not (pose.sound or (self._simulated and pose._replace(position=add(position, (0.0, 0.0, 1.0))).sound)):
+            return False
         last, self._last = self._last, pose
         # Real poses always differ by noise. Drivers repeat the last one while the body is hidden.
-        if last and position == last.position and last.attitude in (attitude, tuple(-part for part in attitude)):
+        repeated = last and position == last.position and last.attitude in (attitude, tuple(-part for part in attitude))
+        if repeated and not self._simulated:
             return False
         # One stamp from the future must not shut out the honest ones that follow it.
         while self.waiting and self.waiting[-1].t > t + self._burst and not self.waiting[-1].t <= now < inf:
@@ -48,26 +50,3 @@ class PoseQueue:
         self._accepted_time = t
         self.waiting.append(pose)
         return True
-
-
-class JumpDetector:
-    """Tells a pose that the vehicle cannot have reached, such as one from swapped markers, from mere drift."""
-
-    DISTANCE = 0.05
-    ANGLE = radians(10.0)
-
-    def __init__(self) -> None:
-        self._jump: tuple[Vector, float] | None = None
-
-    def is_jump(self, shift: Vector, rotation: Vector, gap: float) -> bool:
-        """Judge an innovation that comes `gap` seconds after the last accepted pose."""
-        angle = hypot(*rotation)
-        # Dead reckoning drifts, so the allowance grows in a gap. A jump that stays must not be let in by that.
-        persists = (
-            self._jump is not None
-            and dist(shift, self._jump[0]) < 0.5 * self.DISTANCE
-            and abs(angle - self._jump[1]) < 0.5 * self.ANGLE
-        )
-        too_far = hypot(*shift) > self.DISTANCE + gap * (0.3 + gap) or angle > self.ANGLE * (1.0 + min(gap, 3.0))
-        self._jump = (shift, angle) if persists or too_far else None
-        return self._jump is not None

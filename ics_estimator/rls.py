@@ -3,8 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ics_estimator.matrices import mirrored
-
 
 class RecursiveLeastSquares:
     """Estimates θ in y = φ·θ + noise.
@@ -37,7 +35,6 @@ class RecursiveLeastSquares:
         if not (np.all(np.asarray(memory) > 0) and np.all(np.isfinite(self._ceiling) & (self._ceiling > 0))):
             raise ValueError("memory must be positive, and the bounds (or sigma) finite")
         self._forgetting_rate = 1.0 / np.asarray(memory, float)
-        self._mirrored = mirrored(len(self.theta))
         self.covariance: NDArray[np.float64] = np.diag(self._ceiling)
 
     def update(self, phi: NDArray[np.float64], y: NDArray[np.float64], noise: NDArray[np.float64], dt: float) -> None:
@@ -48,7 +45,8 @@ class RecursiveLeastSquares:
         cross = phi.dot(p)
         # Wide bounds make this matrix nearly singular, and an explicit inverse would then spoil the covariance.
         gain = np.linalg.solve(cross.dot(phi.T) + noise, cross).T
-        self.covariance = (p - gain.dot(cross)).take(self._mirrored)
+        p = p - gain.dot(cross)
+        self.covariance = 0.5 * (p + p.T)
         self.project(self.theta + gain.dot(y - phi.dot(self.theta)))
 
     def project(self, theta: NDArray[np.float64]) -> None:

@@ -16,7 +16,7 @@ SIZES = {
     topics.MOCAP: 7,
     topics.ODOM: 13,
     topics.GROUND_TRUTH: 13,
-    topics.FUSION_STATUS: 11,
+    topics.FUSION_STATUS: 14,
     topics.REFERENCE: 21,
     topics.INERTIA: 7,
     topics.DISTURBANCE: 6,
