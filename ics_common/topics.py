@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from ics_common import messages as m
@@ -35,6 +36,7 @@ def _numeric(name: str, numeric: n.Numeric[T]) -> Topic[T]:
     return Topic(name, numeric.type, numeric.encode, numeric.decode, numeric=numeric)
 
 
+@cache
 def foreign_poses(name: str, qos: Literal["reliable", "best_effort"] = "best_effort") -> Topic[s.Pose]:
     """A best-effort subscriber hears both kinds of publisher."""
     return replace(_numeric(name, n.PoseMessage()), foreign_qos=qos)
