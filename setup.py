@@ -67,10 +67,13 @@ setup(
         "ros": [f"{wheel}; {ROS_WHEELS_EXIST}" for wheel in ROS],
         "natnet": ["natnet==0.3.0"],
         "dask": ["distributed"],
+        "mujoco": ["mujoco"],
+        "rotorpy": ["rotorpy==3.0.0"],
         "test": ["pytest"],
         "dev": [
             "control",
             "hypothesis",
+            "mujoco",
             "mypy",
             "psutil",
             "pytest",

@@ -48,6 +48,7 @@ def simulate(
     trajectory: str | Path = "",
     settings: Mapping[str, object] | None = None,
     seed: int = 0,
+    world: str | Path = "builtin",
 ) -> dict[str, Any]:
     """Fly a scenario in this process, as `ics sim` does, and give its summary.
 
@@ -56,10 +57,11 @@ def simulate(
         trajectory: a file to fly in place of the scenario's path.
         settings: what `--set` takes, such as `{"gains.x.kd": 4, "scenario.wind.speed_m_s": 8}`.
         seed: seeds the sensors' noise.
+        world: the physics: `builtin`, `mujoco`, `rotorpy` or a Python file.
     """
-    _check_files(scenario=scenario, gains=gains or "", vehicle=vehicle)
+    _check_files(scenario=scenario, gains=gains or "", vehicle=vehicle, world=world)
     flight = Flight(
-        load_setup(scenario, gains, vehicle, _checked(settings), seed).with_trajectory(str(trajectory or ""))
+        load_setup(scenario, gains, vehicle, _checked(settings), seed, world).with_trajectory(str(trajectory or ""))
     )
     if flight.warning:
         warnings.warn(flight.warning, stacklevel=2)

@@ -21,6 +21,10 @@ class Aerodynamics:
         self._cushion_m2 = scenario.scale("ground_effect") * (roughness.GROUND_EFFECT_RADIUS_ARMS * arm / 4.0) ** 2
         self._resting_height = roughness.GROUND_EFFECT_HEIGHT_ARMS * arm
 
+    def ground_effect(self, height: float) -> float:
+        """The factor by which thrust grows at this height above the resting position."""
+        return 1.0 / (1.0 - self._cushion_m2 / (max(height, 0.0) + self._resting_height) ** 2)
+
     def wrench(self, rotors: Rotors, air_speed: Vector, height: float) -> tuple[Vector, Vector]:
         """The force of the rotors and the air, and their torque about the origin, all in the body frame.
 
@@ -30,7 +34,7 @@ class Aerodynamics:
         """
         thrust, (tx, ty, tz) = rotors.thrust, rotors.torque
         if self._cushion_m2:
-            gain = 1.0 / (1.0 - self._cushion_m2 / (max(height, 0.0) + self._resting_height) ** 2)
+            gain = self.ground_effect(height)
             thrust, tx, ty = gain * thrust, gain * tx, gain * ty
         (ux, uy, uz), (px, py, pz) = air_speed, self._drag_point
         k = -self._body_drag * hypot(ux, uy, uz)

@@ -19,6 +19,7 @@ class WorldPart(Part):
     PARAMETERS: ClassVar[tuple[Parameter, ...]] = (
         Parameter("scenario", "figure_eight", "A shipped scenario's name, or a file."),
         Parameter("seed", 0, "Seeds the sensors' noise and bias.", (0, 2**31 - 1)),
+        Parameter("world", "builtin", "The physics: builtin, mujoco, rotorpy or a Python file."),
         Parameter("wait_for", "", "Nodes that must listen to ground_truth first, with commas between."),
     )
 
@@ -30,7 +31,9 @@ class WorldPart(Part):
         self.audience = topics.GROUND_TRUTH, set(filter(None, self.setting("wait_for").split(",")))
 
     def _make_simulator(self) -> Simulator:
-        return Simulator(self.vehicle, load_scenario(self.setting("scenario")), self.setting("seed"))
+        return Simulator(
+            self.vehicle, load_scenario(self.setting("scenario")), self.setting("seed"), self.setting("world")
+        )
 
     def _tell_truth(self, shift: float = 0.0) -> None:
         """Publish the true state when it is due, and the simulator's events, with `shift` added to the stamps."""

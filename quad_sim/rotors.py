@@ -1,7 +1,7 @@
 """The true motors and battery. The flight software has a simpler model of its own, and shares no code with this."""
 
 from collections import deque
-from itertools import cycle
+from itertools import cycle, islice
 from math import exp, sqrt
 
 from ics_common.frames import ZERO, Vector
@@ -24,9 +24,11 @@ class Rotors:
         self._spin_down = self._spin_up / (1.0 + scenario.scale("slow_spin_down"))
         self._steepening = THRUST_CURVE_EXPONENT * scenario.scale("thrust_curve")
         self.hover_speed = hover_speed(vehicle)
+        errors = islice(cycle(ROTOR_STRENGTH_ERRORS), len(vehicle.rotors))
+        self.strengths = [1.0 + scenario.scale("unequal_rotors") * error for error in errors]
+        """Each rotor's thrust and torque, as a multiple of the file's."""
         self._wrenches = []
-        for rotor, error in zip(vehicle.rotors, cycle(ROTOR_STRENGTH_ERRORS)):
-            strength = 1.0 + scenario.scale("unequal_rotors") * error
+        for rotor, strength in zip(vehicle.rotors, self.strengths):
             lift, twist = strength * vehicle.motors.max_thrust_n, strength * vehicle.motors.max_torque_nm
             x, y = rotor.position_m
             self._wrenches.append((lift, lift * y, -lift * x, twist if rotor.spin == "cw" else -twist))
@@ -40,8 +42,6 @@ class Rotors:
         """Lost to a scripted fault."""
         self.voltage = self._open_circuit_v
         self.current = 0.0
-        self.targets = list(self._commands)
-        """The speeds that the rotors were heading for in the last step."""
         self.speeds = list(self._commands)
         self.thrust = 0.0
         self.torque: Vector = ZERO
@@ -60,7 +60,7 @@ class Rotors:
         self._run(end - start)
 
     def _run(self, dt: float) -> None:
-        speeds, targets, steepening = self.speeds, self.targets, self._steepening
+        speeds, steepening = self.speeds, self._steepening
         supply = self.voltage / self._battery.rated_v
         rising, falling = 1.0 - exp(-self._spin_up * dt), 1.0 - exp(-self._spin_down * dt)
         thrust = roll = pitch = yaw = load = 0.0
@@ -68,8 +68,7 @@ class Rotors:
             target, speed = supply * sqrt(self._commands[index]), speeds[index]
             if steepening:
                 target *= (target / self.hover_speed) ** steepening
-            speed += (rising if target > speed else falling) * (target - speed)
-            targets[index], speeds[index] = target, speed
+            speeds[index] = speed = speed + (rising if target > speed else falling) * (target - speed)
             square = speed * speed
             thrust += lift * square
             roll += rolling * square

@@ -17,7 +17,7 @@ from quad_sim.mocap_faults import FaultyMocap
 from quad_sim.rotors import Rotors
 from quad_sim.scenario import Payload, Scenario
 from quad_sim.sensors import ImuSensor, MocapSensor, Vibration, Voltmeter
-from quad_sim.worlds.builtin import BuiltinWorld
+from quad_sim.worlds.choice import find_world
 
 START_TIME = 1.0
 """Not zero, which ROS takes to mean that a clock has not started."""
@@ -41,7 +41,7 @@ class Simulator:
     after that. Both delays are served on the way back, by the rotors, so any length of delay is exact.
     """
 
-    def __init__(self, vehicle: Vehicle, scenario: Scenario, seed: int) -> None:
+    def __init__(self, vehicle: Vehicle, scenario: Scenario, seed: int, world: str = "builtin") -> None:
         if any(fault.kind == "rotor_failure" and fault.value > len(vehicle.rotors) for fault in scenario.faults):
             raise InputError(f"{scenario.name}: rotor_failure names no rotor. Give 1 to {len(vehicle.rotors)}.")
         self.true_vehicle = true_vehicle = scenario.model_error.applied_to(vehicle)
@@ -58,7 +58,7 @@ class Simulator:
         self.script = FaultScript(scenario.faults)
         self._faulty_mocap = FaultyMocap(self.script) if scenario.faults else None
         self.rotors = Rotors(true_vehicle, scenario)
-        self.world = BuiltinWorld(true_vehicle, scenario)
+        self.world = find_world(world)(true_vehicle, scenario)
         self.world.load(scenario.payload)
         self._floor = FloorWatch(self.world)
         self.truth = self._true_state()

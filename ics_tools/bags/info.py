@@ -24,6 +24,7 @@ def describe(setup: FlightSetup, scored: str) -> dict[str, str]:
         "scenario": setup.scenario.name,
         "gains": setup.gain_set,
         "seed": str(setup.seed),
+        "world": setup.world,
         "scored": scored,
         # JSON is YAML, so these are files that `ics sim` reads.
         "vehicle_file": json.dumps(asdict(setup.vehicle), ensure_ascii=False),

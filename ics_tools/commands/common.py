@@ -22,6 +22,12 @@ def add_vehicle_arguments(parser: ArgumentParser) -> None:
     )
 
 
+def add_world_argument(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--world", metavar="W", default="builtin", help="the physics: builtin (default), mujoco, rotorpy or a .py file"
+    )
+
+
 def add_trajectory_arguments(parser: ArgumentParser) -> None:
     """The options that say how to read a trajectory file."""
     parser.add_argument(

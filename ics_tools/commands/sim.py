@@ -11,7 +11,12 @@ from typing import TYPE_CHECKING
 
 from ics_common.errors import InputError
 from ics_common.topics import GROUND_TRUTH
-from ics_tools.commands.common import add_json_argument, add_setup_arguments, add_trajectory_arguments
+from ics_tools.commands.common import (
+    add_json_argument,
+    add_setup_arguments,
+    add_trajectory_arguments,
+    add_world_argument,
+)
 from ics_tools.flight.setup import FlightSetup, load_setup
 from ics_tools.flight.simulation import Flight
 from ics_tools.flight.summary import format_summary, write_summary
@@ -25,6 +30,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("scenario", nargs="?", default="", help="a shipped scenario or a file (default: figure_eight)")
     add_setup_arguments(parser)
+    add_world_argument(parser)
     parser.add_argument("--trajectory", metavar="FILE", default="", help="fly this path in place of the scenario's")
     add_trajectory_arguments(parser)
     parser.add_argument("--seed", metavar="N", type=int, default=0, help="seeds the sensors' noise (default: 0)")
@@ -36,7 +42,7 @@ def run(arguments: Namespace) -> int:
     if ":=" in arguments.scenario and not os.path.exists(arguments.scenario):
         raise InputError(f"{arguments.scenario}: name:=value is for a launch. Here, write --name value.")
     scenario = arguments.scenario or ("hover" if arguments.trajectory else "figure_eight")
-    setup = load_setup(scenario, arguments.gains, arguments.vehicle, arguments.set, arguments.seed)
+    setup = load_setup(scenario, arguments.gains, arguments.vehicle, arguments.set, arguments.seed, arguments.world)
     setup = setup.with_trajectory(arguments.trajectory, arguments.timescale, arguments.vehicle_id, arguments.columns)
     atexit.register(gc.freeze)  # Spares the search for garbage in a process that is ending.
     out = arguments.out

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ics_common.errors import InputError
-from ics_tools.commands.common import add_json_argument, add_setup_arguments
+from ics_tools.commands.common import add_json_argument, add_setup_arguments, add_world_argument
 from ics_tools.output import make_folder, need, user_path, warn, write_csv
 from ics_tools.progress import progress_bar
 from ics_tools.sweep.cases import MAX_SEED, ROBUSTNESS, SHORT_NAMES, Sweep, Variable
@@ -26,6 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("scenario", nargs="?", default="figure_eight", help="a shipped scenario or a file")
     add_setup_arguments(parser)
+    add_world_argument(parser)
     parser.add_argument(
         "--vary", metavar="NAME=VALUES", action="append", default=[], help="a,b,c or low..high or low..high:count"
     )
@@ -49,7 +50,14 @@ def run(arguments: Namespace) -> int:
         variables += [variable for variable in map(Variable.parse, ROBUSTNESS) if variable.name not in names]
     samples = arguments.samples or (200 if arguments.robustness else 0)
     sweep = Sweep(
-        arguments.scenario, arguments.gains, arguments.vehicle, arguments.set, variables, samples, arguments.seed
+        arguments.scenario,
+        arguments.gains,
+        arguments.vehicle,
+        arguments.set,
+        variables,
+        samples,
+        arguments.seed,
+        world=arguments.world,
     )
     sweep.check()
     need("plotly")

@@ -10,7 +10,7 @@ from ics_common.files.document import Entry
 from ics_common.files.schema import convert
 from ics_common.options import GATE_OPTIONS, LoopOptions
 from ics_controller.analysis.margins import margins
-from ics_tools.commands.common import add_json_argument, add_setup_arguments
+from ics_tools.commands.common import add_json_argument, add_setup_arguments, add_world_argument
 from ics_tools.flight.setup import load_setup
 from ics_tools.output import user_path, writing
 from ics_tools.progress import progress_bar
@@ -24,6 +24,7 @@ _RANGES = {"margin": (15, 70), "bandwidth": (0.1, 200), "settling_time": (0.05, 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = "The switches of --gains are kept, and its gains replaced."
     add_setup_arguments(parser)
+    add_world_argument(parser)
     speed = parser.add_mutually_exclusive_group()
     speed.add_argument("--bandwidth", metavar="RAD_S", help="the position loops' −3 dB bandwidth")
     speed.add_argument("--settling-time", metavar="S", help="their time to settle within 5%% after a step")
@@ -41,7 +42,7 @@ def run(arguments: Namespace) -> int:
         if (text := getattr(arguments, name)) is not None
     }
     goal = Goal(wanted["margin"], wanted.get("bandwidth", 0.0), wanted.get("settling_time", 0.0))
-    setup = load_setup("hover", arguments.gains, arguments.vehicle, arguments.set)
+    setup = load_setup("hover", arguments.gains, arguments.vehicle, arguments.set, world=arguments.world)
     vehicle, start = setup.vehicle, setup.tuning.with_settings(_GATE)
     out = arguments.out or Path(f"{Path(arguments.vehicle).stem}_gains.yaml")
     if os.path.exists(out):
@@ -50,7 +51,7 @@ def run(arguments: Namespace) -> int:
     with progress_bar(4, "stage") as progress:
         tuning = search(vehicle, start, goal, progress)
         progress(3)
-        flights = confirm(vehicle, tuning)
+        flights = confirm(vehicle, tuning, setup.world)
     if failed := [flight.outcome for flight in flights if flight.outcome != "landed"]:
         raise RefusedError(
             f"The gains found did not fly in the simulator ({failed[0]}), so nothing was written. Ask for a larger "

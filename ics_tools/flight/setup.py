@@ -13,6 +13,7 @@ from ics_controller.trajectories.base import FlightPath
 from ics_controller.trajectories.load import Verdict, judge_mission
 from ics_controller.tuning import Tuning, load_tuning
 from quad_sim.scenario import Scenario, load_scenario
+from quad_sim.worlds.choice import find_world
 
 Settings = Mapping[str, object] | Iterable[str | tuple[str, object]]
 """Values by name, or any mix of `NAME=VALUE` words and (name, value) pairs. A value is what `Entry.of` takes."""
@@ -26,6 +27,8 @@ class FlightSetup:
     gain_set: str
     """The name that the tuning is known by."""
     seed: int = 0
+    world: str = "builtin"
+    """The simulator's physics: a shipped world's name, or a Python file."""
 
     def load_path(self, placed: bool = True) -> FlightPath:
         """The checked path. `placed` says that the vehicle starts where the scenario does, as in simulation."""
@@ -50,6 +53,7 @@ def load_setup(
     vehicle: str | Path = "qball2",
     settings: Settings = (),
     seed: int = 0,
+    world: str | Path = "builtin",
 ) -> FlightSetup:
     """Read the three files, each a shipped name or a path, and apply the settings.
 
@@ -57,6 +61,7 @@ def load_setup(
     """
     if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**31:
         raise InputError(f"seed is {seed!r}. Give a whole number from 0 to {2**31 - 1}.")
+    find_world(str(world))
     groups: dict[str, dict[str, Entry]] = {"vehicle": {}, "scenario": {}, "": {}}
     for name, entry in _entries(settings):
         file, _, key = name.partition(".")
@@ -72,7 +77,7 @@ def load_setup(
                 raise entry.error(f"'{name}' is a key of the {file} file. Write {file}.{name}.")
     tuning = tuning.with_layer(layer_of(groups[""]))
     return FlightSetup(
-        loaded, load_scenario(scenario, groups["scenario"]), tuning, Path(gains or loaded.gains).stem, seed
+        loaded, load_scenario(scenario, groups["scenario"]), tuning, Path(gains or loaded.gains).stem, seed, str(world)
     )
 
 

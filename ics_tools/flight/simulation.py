@@ -29,7 +29,7 @@ class Flight:
         self, setup: FlightSetup, listener: Listener | None = None, auto: bool = True, emulate: bool = False
     ) -> None:
         self.warning = check_stability(setup.vehicle, setup.tuning)
-        self.simulator = simulator = Simulator(setup.vehicle, setup.scenario, setup.seed)
+        self.simulator = simulator = Simulator(setup.vehicle, setup.scenario, setup.seed, setup.world)
         self.rehearsal = None
         if emulate or setup.scenario.faults:
             from ics_tools.flight.rehearsal import Rehearsal  # Here, so that a plain flight starts sooner.

@@ -11,6 +11,7 @@ _COMMON = (
     Argument("vehicle_id", "", "which vehicle's rows to take from that file"),
     Argument("columns", "", "names for every column of that file, such as t,x,y,z,_"),
     Argument("seed", "0", "seeds the simulated sensors"),
+    Argument("world", "builtin", "the simulated physics: builtin, mujoco, rotorpy or a Python file"),
     Argument("namespace", "", "a namespace for every node, for a second vehicle"),
     Argument("stability_check", "", "false lets gains pass the stability gate, with a warning"),
     Argument("compose", "false", "run the nodes in one process, which takes less time and CPU"),

@@ -49,7 +49,7 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
         "vehicle_id": get("vehicle_id"),
         "columns": get("columns"),
     }
-    setup = load_setup(scenario, get("gains"), get("vehicle"), gate, seed)
+    setup = load_setup(scenario, get("gains"), get("vehicle"), gate, seed, get("world"))
     setup = setup.with_trajectory(*trajectory.values())
     in_flight = kind == "flight"
     simulated = not in_flight or get("emulate", bool)
@@ -70,6 +70,7 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     values = {
         "scenario": scenario,
         "seed": seed,
+        "world": setup.world,
         "wait_for": ",".join(observers.listeners),
         "gain_set": get("gains"),
         "auto": auto,

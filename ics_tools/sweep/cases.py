@@ -15,6 +15,7 @@ from ics_common.files.schema import convert
 from ics_common.vehicle import load_vehicle
 from ics_tools.flight.setup import FlightSetup, load_setup
 from quad_sim.scenario import load_scenario
+from quad_sim.worlds.choice import WORLDS
 
 MAX_CASES = 100_000
 MAX_SEED = 2**31 - 1
@@ -80,6 +81,7 @@ class Sweep:
     seed: int = 0
     release: str = ""
     """The earlier release whose shipped gain sets are meant, if not today's."""
+    world: str = "builtin"
 
     @property
     def size(self) -> int:
@@ -115,6 +117,8 @@ class Sweep:
                 if file := setup.scenario.mission.path.file:
                     setup.load_path()
                     inputs.append(Path(file).read_bytes())
+        if self.world not in WORLDS:
+            inputs.append(Path(self.world).read_bytes())
         return inputs
 
     def values(self, index: int) -> dict[str, Value]:
@@ -141,7 +145,7 @@ class Sweep:
         ]
         gains, seed = str(values.get("gains", self.gains or "")), int(number("seed", int, self.seed, (0, MAX_SEED)))
         with as_shipped_in(self.release):
-            setup = load_setup(self.scenario, gains, self.vehicle, [*self.settings, *varied], seed)
+            setup = load_setup(self.scenario, gains, self.vehicle, [*self.settings, *varied], seed, self.world)
         if values.keys() & {"payload_offset_m", "payload_bearing_deg"}:
             payload = setup.scenario.payload
             x, y, z = payload.position_m

@@ -77,7 +77,7 @@ def search(vehicle: Vehicle, start: Tuning, goal: Goal, progress: Callable[[floa
     return tuning
 
 
-def confirm(vehicle: Vehicle, tuning: Tuning) -> list[Summary]:
+def confirm(vehicle: Vehicle, tuning: Tuning, world: str = "builtin") -> list[Summary]:
     """Fly a loop with a payload and a gust, on the vehicle as described and on one that is harder to control."""
     arm = min(sqrt(x * x + y * y) for x, y in (rotor.position_m for rotor in vehicle.rotors))
     drag = vehicle.drag.coefficient_kg_m
@@ -88,7 +88,9 @@ def confirm(vehicle: Vehicle, tuning: Tuning) -> list[Summary]:
         wind=Wind(min(sqrt(0.5 * vehicle.mass_kg / drag), 8.0) if drag else 0.0, 45.0, start_s=8.0),
     )
     harder = replace(nominal, model_error=ModelError(thrust=1.1, motor_lag=1.2, inertia=0.9, delay=1.5))
-    return [Flight(FlightSetup(vehicle, scenario, tuning, "tuned")).run() for scenario in (nominal, harder)]
+    return [
+        Flight(FlightSetup(vehicle, scenario, tuning, "tuned", world=world)).run() for scenario in (nominal, harder)
+    ]
 
 
 def _search_stage(
