@@ -12,37 +12,32 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Imu
 
-from ics_common.ros.run import make_executor, run
+from ics_common import topics
+from ics_common.part import Context
+from ics_common.ros.part_node import run_parts
+from ics_common.ros.run import make_executor
 from ics_common.signals import Motors
-from quad_sim.nodes.quad_sim import SimulatorNode
+from ics_tools.flight.software import FLIGHT_SOFTWARE
+from quad_sim.part import SimulatorPart
 
 HOPS = 4
 """imu, odom, attitude_setpoint and motors."""
 PERIOD = 0.005
 
 
-class TimedSimulator(SimulatorNode):
-    def __init__(self, file: Path) -> None:
-        super().__init__()
-        self._file = file.open("wb")
+class TimedSimulator(SimulatorPart):
+    """Writes, for each step, when its IMU sample left and how long the motor command took to come."""
 
-    def _on_motors(self, motors: Motors) -> None:
-        array("d", (self._sent, time.monotonic() - self._sent)).tofile(self._file)
-        super()._on_motors(motors)
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._file = Path(sys.argv[2]).open("wb")  # noqa: SIM115
+        self.input(topics.MOTORS, self._time)
 
     def close(self) -> None:
         self._file.close()
 
-
-class CrowdedSimulator(TimedSimulator):
-    """The worst that real sensors can do: every other message comes just before the IMU sample."""
-
-    def _send_news(self) -> None:
-        pass
-
-    def _send_imu(self) -> None:
-        super()._send_news()
-        super()._send_imu()
+    def _time(self, _: Motors) -> None:
+        array("d", (self.sent_at, time.monotonic() - self.sent_at)).tofile(self._file)
 
 
 def relay(index: int, raw: bool, file: Path) -> None:
@@ -80,7 +75,9 @@ def relay(index: int, raw: bool, file: Path) -> None:
 
 
 if __name__ == "__main__":
-    if simulator := {"simulator": TimedSimulator, "crowded": CrowdedSimulator}.get(sys.argv[1]):
-        run(lambda: simulator(Path(sys.argv[2])))
+    if sys.argv[1] == "simulator":
+        run_parts(TimedSimulator)
+    elif sys.argv[1] == "composed":
+        run_parts(*FLIGHT_SOFTWARE, TimedSimulator)
     else:
         relay(int(sys.argv[2]), sys.argv[1] == "raw", Path(sys.argv[3]))

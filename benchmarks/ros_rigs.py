@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,8 @@ from ics_tools.launching.supervisor import node_command
 from ics_tools.ros.transport import launch_variables
 
 DOMAIN = 66
-"""Of our nodes. Each other rig has one of the next, so that no rig discovers another."""
+"""Of our nodes. Rigs that run together have neighbouring ones, so that no rig discovers another."""
+WORLD = "quad_sim"
 PROBES = [sys.executable, str(Path(__file__).with_name("ros_probes.py"))]
 SETTLING = 0.25
 """After a pause, timers fire together and the simulator catches up. That is left out."""
@@ -93,16 +95,28 @@ class Rig:
 
 
 @contextmanager
-def hovering(kind: str = "sim", crowded: bool = False, **arguments: str) -> Iterator[Rig]:
-    """A launch's nodes, with the vehicle in the air. `crowded` sends each pose just before an IMU sample."""
+def hovering(kind: str = "sim", domain: int = DOMAIN, simulator_apart: bool = False, **arguments: str) -> Iterator[Rig]:
+    """A launch's nodes, with the vehicle in the air.
+
+    `simulator_apart` takes the simulator out of a composed launch, so that the loop crosses processes as in flight.
+    """
     with closing(Rig()) as rig:
         scenario = rig.folder / "hover.yaml"
         scenario.write_text("mission: {climb_s: 3, path: {hold_s: 80000}}")
         plan = make_plan(kind, {"scenario": str(scenario), **arguments})
-        commands = {node.name: node_command(node, "") for node in plan.nodes}
-        if "quad_sim" in commands:
-            commands["quad_sim"][:3] = [*PROBES, "crowded" if crowded else "simulator", str(rig.folder / "samples")]
-        rig.start(commands, _variables(plan, DOMAIN + crowded), "]: path")
+        nodes = list(plan.nodes)
+        if simulator_apart:
+            simulator = next(node for node in make_plan(kind, {"scenario": str(scenario)}).nodes if node.name == WORLD)
+            own = simulator.parameters.keys() - {"vehicle", "lockstep", "linked", "real_time_factor", "scenario"}
+            parameters = {name: value for name, value in nodes[0].parameters.items() if name not in own}
+            hosted = tuple(name for name in nodes[0].hosted if name != WORLD)
+            nodes[:1] = simulator, replace(nodes[0], parameters=parameters, hosted=hosted)
+        commands = {node.name: node_command(node, "") for node in nodes}
+        for node in nodes:
+            if WORLD in (node.name, *node.hosted):
+                probe = [*PROBES, "composed" if node.hosted else "simulator", str(rig.folder / "samples")]
+                commands[node.name][: commands[node.name].index("--ros-args")] = probe
+        rig.start(commands, _variables(plan, domain), "]: path")
         yield rig
 
 
@@ -112,7 +126,7 @@ def ring(raw: bool) -> Iterator[Rig]:
     with closing(Rig()) as rig:
         words = [*PROBES, "raw" if raw else "plain"]
         commands = {f"relay_{index}": [*words, str(index), str(rig.folder / "samples")] for index in range(HOPS)}
-        rig.start(commands, _variables(make_plan("sim", {}), DOMAIN + 2 + raw), "closed")
+        rig.start(commands, _variables(make_plan("sim", {}), DOMAIN - 1 - raw), "closed")
         yield rig
 
 

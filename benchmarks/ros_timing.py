@@ -2,8 +2,12 @@
 
 import argparse
 import os
+import subprocess
+import sys
+import tempfile
 import time
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,11 +18,14 @@ from ros_probes import PERIOD
 from ros_rigs import DOMAIN, Rig, hovering, ring
 
 from ics_common.options import ATTITUDE
+from ics_common.priority import why_no_real_time
 from ics_tools.ros.client import connect
 
-TURNS, TURN = 60, 1.0
+TURNS, TURN = 40, 1.0
 """A shared machine's speed drifts, so the rigs take this many turns of this many seconds."""
 CHANGES_PER_TURN = 5
+COMPOSED = ("false", "true")
+BUSY_FLIGHTS = 10
 
 
 def describe(latency: Any) -> str:
@@ -34,7 +41,11 @@ def describe_cpu(rig: Rig) -> str:
 
 def compare_with_rings() -> None:
     peers = {"bare ring": ring(raw=False), "ring of bytes": ring(raw=True)}
-    ours = {"imu to motors": hovering(), "the same, crowded": hovering(crowded=True)}
+    ours = {
+        "a process a node": hovering(),
+        "composed": hovering(domain=DOMAIN + 1, compose="true"),
+        "composed, simulator apart": hovering(domain=DOMAIN + 2, simulator_apart=True, compose="true"),
+    }
     with ExitStack() as stack:
         rigs = {name: stack.enter_context(rig) for name, rig in (peers | ours).items()}
         for rig in rigs.values():  # Only now, since DDS gives up on peers that stand still for long.
@@ -52,7 +63,8 @@ def compare_with_rings() -> None:
         for peer in peers if name in ours else ():
             median, p99 = figures[name] / figures[peer]
             print(f"    ratio to the {peer}: median {median:.2f}, 99th percentile {p99:.2f}")
-    print("share of one core:", describe_cpu(rigs["imu to motors"]))
+        if name in ours:
+            print("    share of one core:", describe_cpu(rig))
 
 
 def change_gains() -> None:
@@ -74,15 +86,39 @@ def change_gains() -> None:
 
 
 def top_rate() -> None:
-    with hovering(real_time_factor="0") as rig, rig.turn():
-        time.sleep(20.0)
-    print(f"highest rate: {len(rig.latencies()) / rig.seconds():.0f} Hz")
+    for compose in COMPOSED:
+        with hovering(real_time_factor="0", compose=compose) as rig, rig.turn():
+            time.sleep(10.0)
+        print(f"highest rate, compose:={compose}: {len(rig.latencies()) / rig.seconds():.0f} Hz")
 
 
 def flight_launch() -> None:
-    with hovering("flight", emulate="true", auto="true") as rig, rig.turn():
-        time.sleep(20.0)
-    print("share of one core in the flight launch:", describe_cpu(rig))
+    """A flight cannot be paused, so the two launches alternate."""
+    totals = dict.fromkeys(COMPOSED, 0.0)
+    for compose in 2 * COMPOSED:
+        with hovering("flight", emulate="true", auto="true", compose=compose) as rig, rig.turn():
+            time.sleep(10.0)
+        totals[compose] += sum(rig.cpu_shares().values())
+        print(f"share of one core in the flight launch, compose:={compose}:", describe_cpu(rig))
+    print(f"composed, it takes {totals['true'] / totals['false']:.0%} of the CPU")
+
+
+def beside_busy_loops() -> None:
+    """Emulated flights in real time, while two other programs want a core each."""
+    with ExitStack() as stack:
+        scenario = Path(stack.enter_context(tempfile.TemporaryDirectory()), "step.yaml")
+        scenario.write_text(
+            "mission: {climb_s: 3, landing_s: 3, path: {shape: step, size_m: [0.5, 0.5, 0], period_s: 4}}\n"
+            "payload: {mass_kg: 0.2, release_s: 5}"
+        )
+        for _ in range(2):
+            stack.callback(subprocess.Popen([sys.executable, "-c", "while True: pass"]).kill)
+        launch = [sys.executable, "-m", "ics_tools.cli", "launch", "flight", "emulate:=true", "auto:=true"]
+        for compose in COMPOSED:
+            command = [*launch, f"scenario:={scenario}", f"compose:={compose}"]
+            landed = sum(subprocess.run(command, capture_output=True).returncode == 0 for _ in range(BUSY_FLIGHTS))
+            print(f"beside two busy loops, compose:={compose}: {landed} of {BUSY_FLIGHTS} landed with no failsafe")
+    print("real-time priority:", why_no_real_time() or "granted")
 
 
 def long_hover(minutes: float) -> None:
@@ -96,16 +132,21 @@ def long_hover(minutes: float) -> None:
 
 
 def main() -> None:
+    measurements = {
+        "latency": compare_with_rings,
+        "gains": change_gains,
+        "rate": top_rate,
+        "cpu": flight_launch,
+        "busy": beside_busy_loops,
+        "hover": lambda: long_hover(arguments.hover_minutes),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hover-minutes", type=float, default=10.0, help="0 leaves the long hover out")
-    minutes = parser.parse_args().hover_minutes
+    parser.add_argument("--only", choices=measurements, nargs="+", default=list(measurements))
+    parser.add_argument("--hover-minutes", type=float, default=10.0)
+    arguments = parser.parse_args()
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(DOMAIN))
-    compare_with_rings()
-    change_gains()
-    top_rate()
-    flight_launch()
-    if minutes:
-        long_hover(minutes)
+    for name in arguments.only:
+        measurements[name]()
 
 
 if __name__ == "__main__":

@@ -61,7 +61,8 @@ class FlightNode(ParameterNode):
 
     def every(self, period: float, callback: Callable[[], None]) -> Any:
         """A timer in real time. With `use_sim_time`, an ordinary one would stop when `/clock` does."""
-        return self.create_timer(period, callback, clock=self._steady_clock)
+        # rclpy reads the callback's signature, and gives an argument to one that could take it.
+        return self.create_timer(period, lambda: callback(), clock=self._steady_clock)
 
     def qos(self, topic: Topic[Any], depth: int = HISTORY) -> Any:
         if topic.foreign_qos:
