@@ -3,6 +3,7 @@
 from collections import deque
 from math import hypot, inf, isfinite, radians, tan
 
+from ics_bridge.commands import effort
 from ics_common.filters import Held, low_pass_share
 from ics_common.frames import (
     GRAVITY,
@@ -20,7 +21,16 @@ from ics_common.frames import (
     to_matrix,
 )
 from ics_common.mixer import Mixer
-from ics_common.signals import TIME_TOLERANCE, Imu, Odometry
+from ics_common.signals import (
+    TIME_TOLERANCE,
+    AttitudeSetpoint,
+    Command,
+    CommandLevel,
+    Imu,
+    Motors,
+    Odometry,
+    RateSetpoint,
+)
 from ics_common.strapdown import propagate
 from ics_common.vehicle import Vehicle
 
@@ -39,11 +49,12 @@ class BackupPilot:
     """Watches the flight so as to take over at any moment.
 
     Its gains follow from the motors' lag and the delay alone, so no tuning can spoil them. Its hover thrust and
-    torque are those of the recent commands, which already allow for the payload and the battery.
+    torque are those of the recent commands, which already allow for the payload and the battery. It runs the loops
+    down to `level`, and leaves the rest to the vehicle.
     """
 
-    def __init__(self, vehicle: Vehicle) -> None:
-        self._vehicle, self._mixer = vehicle, Mixer(vehicle)
+    def __init__(self, vehicle: Vehicle, level: CommandLevel) -> None:
+        self._vehicle, self._level, self._mixer = vehicle, level, Mixer(vehicle)
         self.allow_for(vehicle.loop_delay)
         self._trim_share = low_pass_share(TRIM_CUTOFF, vehicle.period)
         self._samples: deque[Imu] = deque(maxlen=round(HISTORY * vehicle.control.rate_hz) + 2)
@@ -89,15 +100,13 @@ class BackupPilot:
         if self._odometry:
             self._floor = self._odometry.position[2]
 
-    def watch(self, commands: tuple[float, ...]) -> None:
+    def watch(self, command: Command) -> None:
         """Learn from a command of the main controller, given in the air."""
         self._course, self._extra_spin = None, ZERO
-        thrust, tx, ty, tz = (
-            sum(u * effect for u, effect in zip(commands, column)) for column in zip(*self._vehicle.rotor_effects)
-        )
+        thrust, torque = effort(self._vehicle, command)
         share = self._trim_share if self._hover_thrust else 1.0
         self._hover_thrust += share * (thrust - self._hover_thrust)
-        self._hover_torque = blend(self._hover_torque, (tx, ty, tz), share)
+        self._hover_torque = blend(self._hover_torque, torque, share)
         lift = self._samples[-1].accel[2] - self.accel_bias[2] if share < 1.0 else GRAVITY
         self._lift += share * (clamp(lift, 0.5 * GRAVITY, 1.5 * GRAVITY) - self._lift)
 
@@ -113,13 +122,13 @@ class BackupPilot:
         self._odometry = state
         return state
 
-    def fill_in(self, state: Odometry) -> tuple[float, ...]:
-        """Commands that keep the vehicle on its course through a short gap."""
+    def fill_in(self, state: Odometry) -> Command:
+        """A command that keeps the vehicle on its course through a short gap."""
         self._course = self._course or state.velocity
         return self._steer(state, self._course, self._climb_gain * (self._course[2] - state.velocity[2]))
 
-    def descend(self, state: Odometry) -> tuple[float, ...]:
-        """Commands that stop the vehicle and bring it down. Sets `landed`."""
+    def descend(self, state: Odometry) -> Command:
+        """A command that stops the vehicle and brings it down. Sets `landed`."""
         t, dt = state.t, self._vehicle.period
         if self._deadline == inf:
             self._deadline = t + OVERDUE + 1.5 * max(state.position[2] - self._floor, 0.0) / DESCENT_SPEED
@@ -131,17 +140,23 @@ class BackupPilot:
         self.landed = self._supported.update(t, held_up and climb < (LIGHT - 1.0) * GRAVITY)
         return self._steer(state, ZERO, climb)
 
-    def _steer(self, state: Odometry, velocity: Vector, climb: float) -> tuple[float, ...]:
+    def _steer(self, state: Odometry, velocity: Vector, climb: float) -> Command:
         vehicle = self._vehicle
         up = GRAVITY + clamp(climb, -0.5 * GRAVITY, 0.5 * GRAVITY)
         ax, ay, _ = scale(subtract(velocity, state.velocity), self._speed_gain)
         excess = max(hypot(ax, ay) / (up * tan(MAX_TILT)), 1.0)
-        wanted = from_euler(aim_thrust((ax / excess, ay / excess, up), heading(state.attitude)))
-        error = subtract(scale(rotation_between(state.attitude, wanted), self._angle_gain), state.rates)
+        share = up / self._lift / max(to_matrix(state.attitude)[2][2], 0.7)
+        thrust = share * self._hover_thrust
+        angles = aim_thrust((ax / excess, ay / excess, up), heading(state.attitude))
+        if self._level is CommandLevel.ATTITUDE:
+            return AttitudeSetpoint(state.t, thrust, angles, armed=True, airborne=True)
+        rates = scale(rotation_between(state.attitude, from_euler(angles)), self._angle_gain)
+        if self._level is CommandLevel.RATES:
+            return RateSetpoint(state.t, thrust, rates, armed=True, airborne=True)
+        error = subtract(rates, state.rates)
         if not self._mixer.saturated:
             self._extra_spin = add(self._extra_spin, error, 0.06 * self._rate_gain**2 * vehicle.period)
         (x, y, z), (jx, jy, jz) = add(self._extra_spin, error, self._rate_gain), vehicle.inertia_kg_m2
-        share = up / self._lift / max(to_matrix(state.attitude)[2][2], 0.7)
         torque = add((jx * x, jy * y, jz * z), self._hover_torque, share)
         # The trim is in units of command, so the battery's voltage is in it already.
-        return self._mixer.mix(share * self._hover_thrust, torque, vehicle.battery.rated_v)
+        return Motors(state.t, self._mixer.mix(thrust, torque, vehicle.battery.rated_v))

@@ -7,11 +7,11 @@ from statistics import median
 from typing import Any
 
 from ics_bridge.backup import BackupPilot
-from ics_bridge.links.qball2 import SILENCE, Link
+from ics_bridge.commands import idle, is_usable
+from ics_bridge.links.base import Link, Reaction, Reading
 from ics_common import topics
 from ics_common.filters import Every
 from ics_common.frames import tilt
-from ics_common.packets import WATCHDOG, AxisMap, MotorMap, MotorState, Telemetry
 from ics_common.signals import (
     BRIDGE_LOST,
     DESCENDING,
@@ -19,10 +19,10 @@ from ics_common.signals import (
     SLOW_LINK,
     TIME_TOLERANCE,
     Battery,
+    Command,
     Event,
     FlightState,
     FusionStatus,
-    Imu,
     Level,
     LinkStatus,
     Motors,
@@ -41,43 +41,39 @@ BATTERY_PERIOD = 0.1
 
 
 class Bridge:
-    """Turns packets into signals and commands into packets. `now` is always our own clock.
+    """Stands between the other nodes and a link of any level. `now` is always our own clock.
 
     The motors start only when the flight state goes from disarmed to armed. Once they are cut, or the backup
     pilot has taken over, the other nodes never get them back.
     """
 
-    def __init__(
-        self, vehicle: Vehicle, send: Callable[[bytes], None], publish: Callable[[Topic[Any], Any], None]
-    ) -> None:
+    def __init__(self, vehicle: Vehicle, link: Link, publish: Callable[[Topic[Any], Any], None]) -> None:
         self._vehicle, self._publish = vehicle, publish
-        self._gyro, self._accel = AxisMap(vehicle.link.gyro_axes), AxisMap(vehicle.link.accel_axes)
-        self._motors = MotorMap(vehicle)
         self._max_age = max(MAX_AGE, 2.5 * vehicle.period)
         self._battery_clock, self._status_clock = Every(BATTERY_PERIOD, vehicle.period), Every(STATUS_PERIOD, 0.0)
         self._state = FlightState()
         self._t = self._arrival = self._command_time = self._answered = -inf
         self._leave_by = inf
         self._answer_times: deque[float] = deque([0.0], maxlen=round(vehicle.control.rate_hz))
-        self._may_start = False
-        self.link = Link(vehicle, send)
-        self.pilot = BackupPilot(vehicle)
+        self._may_start = self._left_alone = False
+        self.link = link
+        self.pilot = BackupPilot(vehicle, link.level)
         self.enabled = self.backup = self.cut = False
         self.filled_in = 0
         """Steps in which the backup pilot covered for a late command."""
         self.events: list[Event] = []
         """What happened since the caller last cleared this list."""
 
-    def receive(self, data: bytes, now: float) -> None:
-        """Take bytes from the vehicle. Call it with none, too, at least every `STATUS_PERIOD`."""
+    def receive(self, data: Any, now: float) -> None:
+        """Take what the link's `wait` gave. Call it at least every `STATUS_PERIOD`, even if nothing came."""
         if self.enabled and not self.link.connected(now):
-            self._cut("link_lost", f"Nothing has come from the vehicle for {SILENCE:g} s.", now)
-        for packet in self.link.receive(data, now):
-            self._take(packet, now)
+            self._lose_link("Nothing comes from the vehicle.", now)
+        for reading in self.link.receive(data, now):
+            self._take(reading, now)
         if self._status_clock.due(now):
             status = self.status(now)
             if not status.connected:
-                self.link.send(None, now)  # A UDP server must hear from us before it can speak.
+                self._send_off(now)  # A UDP server must hear from us before it can speak.
             self._publish(topics.LINK, status)
 
     def status(self, now: float) -> LinkStatus:
@@ -93,23 +89,25 @@ class Bridge:
             ready=self._may_start and not self.cut and now - self._answered < COMMAND_TIMEOUT_S,
         )
 
-    def add_motors(self, motors: Motors, now: float) -> None:
-        t, commands = motors
+    def add_command(self, command: Command, now: float) -> None:
+        """Take a command of the link's level."""
+        t = command.t
         age = self._t - t
-        if not (-self._max_age < age < COMMAND_TIMEOUT_S and len(commands) == len(self._vehicle.rotors)):
+        foreign = isinstance(command, Motors) and len(command.commands) != len(self._vehicle.rotors)
+        if foreign or not -self._max_age < age < COMMAND_TIMEOUT_S:
             return
         self._answered = now
         self._answer_times.append(age + now - self._arrival)
-        usable = age < self._max_age and t > self._command_time and isfinite(sum(commands)) and any(commands)
+        usable = age < self._max_age and t > self._command_time and is_usable(command)
         if not usable or self.backup or self.cut or not self.link.connected(now):
             return
         if self._may_start and self._state.phase in POWERED:
             self.enabled, self._may_start = True, False
         if self.enabled:
             self._command_time = t
-            self.link.send(self._motors.to_outputs(commands), now)
+            self.link.send(command, now)
             if self._state.airborne:
-                self.pilot.watch(commands)
+                self.pilot.watch(command)
 
     def add_state(self, state: FlightState, now: float) -> None:
         if state.phase is Phase.STOPPED:
@@ -129,24 +127,34 @@ class Bridge:
             self.pilot.gyro_bias, self.pilot.accel_bias = status.gyro_bias, status.accel_bias
 
     def stop(self, now: float) -> None:
+        if self._left_alone:
+            self._left_alone = False
+            self._send_off(now)
         self._cut("stop", "stop was called.", now)
 
     def interrupt(self, now: float) -> None:
         """The process is to end. The flight manager should land now; if it does not, the backup pilot will."""
         self._leave_by, self._may_start = now + INTERRUPT_TIMEOUT_S, False
 
-    def _take(self, packet: Telemetry, now: float) -> None:
-        imu = Imu(packet.time, self._gyro.to_body(packet.gyro), self._accel.to_body(packet.accel))
+    def close(self, now: float) -> None:
+        """Leave a vehicle that is still flying to what it does without us. Any other has its motors turned off."""
+        if self.enabled and self.link.on_silence.reaction is not Reaction.FALLS:
+            self._left_alone = self.pilot.ready
+        self._send_off(now)
+        self.link.close()
+
+    def _take(self, reading: Reading, now: float) -> None:
+        imu = reading.imu
         self._t, self._arrival = imu.t, now
         self.pilot.add_imu(imu)
-        if self.enabled and packet.state == MotorState.LOCKED:
-            self._cut("link_lost", f"The vehicle's watchdog had no command for {WATCHDOG:g} s.", now)
+        if self.enabled and reading.timed_out:
+            self._lose_link("Our commands do not reach the vehicle.", now)
         if self.enabled:
             self._supervise(now)
         else:
-            self.link.send(None, now)
+            self._send_off(now)
         if self._battery_clock.due(now):
-            self._publish(topics.BATTERY, Battery(imu.t, packet.voltage))
+            self._publish(topics.BATTERY, Battery(imu.t, reading.voltage))
         self._publish(topics.IMU, imu)
 
     def _supervise(self, now: float) -> None:
@@ -160,18 +168,18 @@ class Bridge:
         if not (self.backup or self._t - self._command_time > self._max_age + TIME_TOLERANCE):
             return
         if not pilot.ready:
-            self.link.send(self._motors.to_outputs([self._vehicle.motors.idle] * len(self._motors.slots)), now)
+            self.link.send(idle(self._vehicle, self.link.level, self._t), now)
             return
         pilot.allow_for(self.link.round_trip)
         state = pilot.estimate()
         self.filled_in += not self.backup
-        commands = pilot.descend(state) if self.backup else pilot.fill_in(state)
-        if not (tilt(state.attitude) <= radians(self._vehicle.limits.cut_tilt_deg) and isfinite(sum(commands))):
+        command = pilot.descend(state) if self.backup else pilot.fill_in(state)
+        if not (tilt(state.attitude) <= radians(self._vehicle.limits.cut_tilt_deg) and is_usable(command)):
             self._cut("tilt", f"Tilted by {degrees(tilt(state.attitude)):.0f}°.", now)
         elif pilot.landed:
             self._latch("bridge/landed", "The backup pilot has landed. The motors are off until restart.", now)
         else:
-            self.link.send(self._motors.to_outputs(commands), now)
+            self.link.send(command, now)
 
     def _reason_to_take_over(self, now: float) -> str:
         no_commands, no_state = self._t - self._command_time, self._t - self._state.t
@@ -187,6 +195,16 @@ class Bridge:
             return "The bridge was told to end."
         return ""
 
+    def _lose_link(self, text: str, now: float) -> None:
+        """A vehicle that can fly without us is left to it: should the link return, "motors off" would drop it."""
+        silence = self.link.on_silence
+        if silence.reaction is Reaction.FALLS or not self.pilot.ready:
+            self._cut("link_lost", f"{text} It {silence}.", now)
+            return
+        self._left_alone = True
+        self.events.append(Event(now, "failsafe/link_lost", f"{text} It {silence}.", Level.ERROR))
+        self._latch("bridge/cut", "Only stop is sent to the vehicle until restart.", now)
+
     def _cut(self, name: str, text: str, now: float) -> None:
         if not self.cut:
             self.events.append(Event(now, f"failsafe/{name}", f"{text} Motors off until restart.", Level.ERROR))
@@ -201,4 +219,8 @@ class Bridge:
     def _disable(self, now: float) -> None:
         if self.enabled:
             self.enabled = False
+            self._send_off(now)
+
+    def _send_off(self, now: float) -> None:
+        if not self._left_alone:
             self.link.send(None, now)

@@ -1,14 +1,15 @@
-"""The part `qball2_bridge`."""
+"""The part `qball2_bridge`, which serves every kind of link."""
 
 from typing import Any
 
 from ics_bridge.bridge import Bridge
+from ics_bridge.links.base import Link
+from ics_bridge.links.schemes import link_for
 from ics_common import topics
 from ics_common.errors import InputError
 from ics_common.part import Context, Parameter, Part, Status
 from ics_common.priority import HIGHEST
-from ics_common.signals import FlightState, Level, Motors, Phase
-from ics_common.stream import Client, Transport, parse_address
+from ics_common.signals import Command, FlightState, Level, Phase
 
 POLL = 0.01
 
@@ -17,25 +18,27 @@ class BridgePart(Part):
     """It listens in a thread, so that a packet is stamped and answered without waiting for other work."""
 
     NAME = "qball2_bridge"
-    PARAMETERS = (Parameter("vehicle_uri", "", "The on-board model's address: udp://HOST:PORT or tcpip://HOST:PORT."),)
+    PARAMETERS = (
+        Parameter("vehicle_uri", "", "The vehicle's address, such as udp://HOST:PORT. Its scheme picks the link."),
+    )
     PRIORITY = HIGHEST  # Its backup pilot must run even when a controller hangs in a loop.
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._address = ""
-        self._stream = context.load(Transport, self._connect)
+        self._address = self.setting("vehicle_uri")
+        link = context.loaded.get(Link) or self._connect()
         self._said = ""
         outputs: dict[Any, Any] = {topic: self.output(topic) for topic in (topics.IMU, topics.BATTERY, topics.LINK)}
-        self.bridge = bridge = Bridge(self.vehicle, self._stream.send, lambda topic, signal: outputs[topic](signal))
-        self.input(topics.MOTORS, self._take_motors)
+        self.bridge = bridge = Bridge(self.vehicle, link, lambda topic, signal: outputs[topic](signal))
+        self.input(topics.COMMANDS[link.level], self._take_command)
         self.input(topics.FLIGHT_STATE, self._take_state)
         self.input(topics.ODOM, bridge.pilot.add_odometry)
         self.input(topics.FUSION_STATUS, bridge.add_fusion_status)
         # The flight manager serves `stop` too. A request reaches both, so it works while either lives.
         self.services["stop"] = self._stop
-        self.listen = lambda: self._stream.receive(POLL)
+        self.listen = lambda: link.wait(POLL)
 
-    def hear(self, data: bytes) -> None:
+    def hear(self, data: Any) -> None:
         self.bridge.receive(data, self.context.now())
         self.announce(self.bridge.events)
 
@@ -46,12 +49,14 @@ class BridgePart(Part):
             "round_trip_ms": f"{1e3 * link.round_trip:.1f}",
             "answer_time_ms": f"{1e3 * link.answer_time:.1f}",
             "loss_percent": f"{100 * link.loss:.1f}",
-            "late_or_repeated_packets": str(bridge.link.ignored),
             "steps_filled_in": str(bridge.filled_in),
+            "on_silence": str(bridge.link.on_silence),
+            **bridge.link.diagnostics(),
         }
+        problem = values.pop("problem", "")
         text = f"connected to {self._address}"
         if not link.connected:
-            text = f"no link to {self._address}: {bridge.link.problem or 'nothing comes'}"
+            text = f"no link to {self._address}: {problem or 'nothing comes'}"
         if text != self._said:
             self._said = text
             self.log(Level.OK, text)
@@ -66,19 +71,19 @@ class BridgePart(Part):
         return not self.bridge.enabled
 
     def close(self) -> None:
-        self.bridge.link.send(None, self.context.now())
-        self._stream.close()
+        self.bridge.close(self.context.now())
 
-    def _connect(self) -> Transport:
-        uri = self.setting("vehicle_uri")
+    def _connect(self) -> Link:
+        uri = self._address
         if not (uri and self.context.linked):
             raise InputError(f"{self.NAME} needs vehicle_uri, and lockstep off. `ics launch flight` sets both.")
-        address = parse_address(uri)
-        self._address = str(address)
-        return Client(address)
+        kind = link_for(uri)
+        if kind.level is not self.context.level:
+            raise InputError(f"{uri} takes other commands. Give every node command_level:={kind.level.name.lower()}.")
+        return kind.open(uri, self.vehicle)
 
-    def _take_motors(self, motors: Motors) -> None:
-        self.bridge.add_motors(motors, self.context.now())
+    def _take_command(self, command: Command) -> None:
+        self.bridge.add_command(command, self.context.now())
 
     def _take_state(self, state: FlightState) -> None:
         self.bridge.add_state(state, self.context.now())

@@ -6,15 +6,30 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ics_bridge.links.base import Link, OnSilence, Reaction, Reading
 from ics_common.errors import InputError, RefusedError
-from ics_common.signals import Battery, Imu, Pose
+from ics_common.signals import Battery, CommandLevel, Imu, Pose
 from ics_controller.analysis.margins import check_stability, margins
 from ics_tools.flight.autopilot import SensorLoop
 from ics_tools.flight.setup import load_setup
 from ics_tools.flight.simulation import Flight
 from ics_tools.tuning.margin_table import margins_as_json
 
-__all__ = ["Autopilot", "Battery", "Imu", "InputError", "Pose", "RefusedError", "loop_margins", "simulate"]
+__all__ = [
+    "Autopilot",
+    "Battery",
+    "CommandLevel",
+    "Imu",
+    "InputError",
+    "Link",
+    "OnSilence",
+    "Pose",
+    "Reaction",
+    "Reading",
+    "RefusedError",
+    "loop_margins",
+    "simulate",
+]
 
 
 class Autopilot(SensorLoop):

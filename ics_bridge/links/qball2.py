@@ -1,4 +1,4 @@
-"""Our end of the conversation with the vehicle: packets in order, on our clock, with round trip and loss."""
+"""The link to the QBall-2's on-board model, which takes motor commands and has no controller."""
 
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -8,7 +8,10 @@ from statistics import median
 from typing import NamedTuple
 
 from ics_bridge.clock import ClockMap
-from ics_common.packets import MAX_SKIP, Codec, Command, Telemetry
+from ics_bridge.links.base import Link, OnSilence, Reaction, Reading
+from ics_common import signals
+from ics_common.packets import MAX_SKIP, WATCHDOG, AxisMap, Codec, Command, MotorMap, MotorState, Telemetry
+from ics_common.stream import Client, Transport, parse_address
 from ics_common.vehicle import Vehicle
 
 SILENCE = 0.25
@@ -26,7 +29,9 @@ class _Tally(NamedTuple):
     accepted: int
 
 
-class Link:
+class PacketChannel:
+    """Raw packets in order and on our clock, with their round trip and loss."""
+
     def __init__(self, vehicle: Vehicle, send: Callable[[bytes], None]) -> None:
         self._codec, self._send = Codec(vehicle), send
         self._latency = self._least_latency = vehicle.imu.delay_s
@@ -96,3 +101,53 @@ class Link:
         if self._round_trips and received % self._refresh_every == 0:
             self.round_trip = median(islice(reversed(self._round_trips), self._recent))
             self._latency = max(self._least_latency, 0.5 * min(self._round_trips))
+
+
+class QBall2Link(Link):
+    """Its bytes go through a socket, or in a rehearsal straight to the emulator."""
+
+    level = signals.CommandLevel.MOTORS
+    on_silence = OnSilence(Reaction.FALLS, WATCHDOG)
+
+    def __init__(self, vehicle: Vehicle, stream: Transport) -> None:
+        self._stream = stream
+        self._gyro, self._accel = AxisMap(vehicle.link.gyro_axes), AxisMap(vehicle.link.accel_axes)
+        self._motors = MotorMap(vehicle)
+        self._channel = PacketChannel(vehicle, stream.send)
+
+    @classmethod
+    def check(cls, uri: str) -> None:
+        parse_address(uri)
+
+    @classmethod
+    def open(cls, uri: str, vehicle: Vehicle) -> "QBall2Link":
+        return cls(vehicle, Client(parse_address(uri)))
+
+    def wait(self, timeout: float) -> bytes:
+        return self._stream.receive(timeout)
+
+    def receive(self, data: bytes, now: float) -> list[Reading]:
+        channel = self._channel
+        readings = [
+            Reading(
+                signals.Imu(packet.time, self._gyro.to_body(packet.gyro), self._accel.to_body(packet.accel)),
+                packet.voltage,
+                packet.state == MotorState.LOCKED,
+            )
+            for packet in channel.receive(data, now)
+        ]
+        self.round_trip, self.loss = channel.round_trip, channel.loss
+        return readings
+
+    def send(self, command: signals.Command | None, now: float) -> None:
+        outputs = self._motors.to_outputs(command.commands) if isinstance(command, signals.Motors) else None
+        self._channel.send(outputs, now)
+
+    def connected(self, now: float) -> bool:
+        return self._channel.connected(now)
+
+    def diagnostics(self) -> dict[str, str]:
+        return {"late_or_repeated_packets": str(self._channel.ignored), "problem": self._channel.problem}
+
+    def close(self) -> None:
+        self._stream.close()

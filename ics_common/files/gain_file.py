@@ -12,7 +12,7 @@ from ics_common.options import AXES, GATE_OPTIONS, OPTIONS, nodes_with, tuning_n
 Layer = dict[str, dict[str, Entry]]
 """Values by node, then by parameter name."""
 
-_WIRING = ("gain_set", "vehicle", "lockstep", "linked", "real_time_factor")
+_WIRING = ("gain_set", "vehicle", "lockstep", "linked", "command_level", "real_time_factor")
 _ROS_OWN = ("use_sim_time", "start_type_description_service")
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from ics_common import topics
-from ics_common.errors import RefusedError
+from ics_common.errors import InputError, RefusedError, suggest
 from ics_common.part import Context, Part, Status
 from ics_common.priority import ask_for_real_time
 from ics_common.ros.exchange import Exchange
@@ -29,7 +29,7 @@ class PartNode(FlightNode):
         values |= {p.name: self.setting(p.name, p.value, p.description, p.limits) for p in kind.PARAMETERS}
         self.part = part = kind(
             Context(
-                self.vehicle, self.now, self.linked, self.lockstep, CommandLevel.MOTORS, self.real_time_factor, values
+                self.vehicle, self.now, self.linked, self.lockstep, self._read_level(), self.real_time_factor, values
             )
         )
         for parameter in part.tuning_parameters():
@@ -77,6 +77,13 @@ class PartNode(FlightNode):
 
     def close(self) -> None:
         self.part.close()
+
+    def _read_level(self) -> CommandLevel:
+        levels = {level.name.lower(): level for level in CommandLevel}
+        word = self.setting("command_level", "motors", "What the vehicle takes: attitude, rates or motors.")
+        if word not in levels:
+            raise InputError(f"command_level cannot be '{word}'. {suggest(word, levels)}")
+        return levels[word]
 
     def _start_when_heard(self) -> None:
         assert self.part.audience is not None

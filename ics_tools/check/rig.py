@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ics_bridge.links.qball2 import Link
+from ics_bridge.links.qball2 import PacketChannel
 from ics_common.packets import Telemetry
 from ics_common.signals import Pose
 from ics_common.stream import Address, Client
@@ -32,7 +32,7 @@ class Rig:
         self._recording = Recording([], [])
         self._hello = 0.0
         self._closing = threading.Event()
-        self.link = Link(vehicle, self._stream.send)
+        self.link = PacketChannel(vehicle, self._stream.send)
         self.has_mocap = poses is not None
         jobs = [self._answer, *([lambda: self._keep(poses())] if poses else [])]
         self._threads = [threading.Thread(target=self._repeat, args=[job], daemon=True) for job in jobs]

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import nan
 
+from ics_bridge.links.base import Link
+from ics_bridge.links.qball2 import QBall2Link
 from ics_bridge.mocap.part import MocapPart
 from ics_bridge.part import BridgePart
 from ics_common import topics
@@ -40,7 +42,7 @@ class Rehearsal:
         context = Context(setup.vehicle, lambda: self.now, linked=True, values=values)
         down, up = _Wire(self._packets.append), _Wire(lambda data: self.emulator.receive(data, self.now))
         self._vehicle = EmulatorPart(replace(context, loaded={Simulator: simulator, Transport: down}))
-        self._link = BridgePart(replace(context, loaded={Transport: up}))
+        self._link = BridgePart(replace(context, loaded={Link: QBall2Link(setup.vehicle, up)}))
         self.emulator, self.bridge = self._vehicle.emulator, self._link.bridge
         self.software = FlightSoftware(setup, context, [self._vehicle, self._link, MocapPart(context)], auto)
         if any(fault.kind == "nan_commands" for fault in setup.scenario.faults):

@@ -6,6 +6,8 @@ from math import sqrt
 from typing import Any, get_args
 
 from ics_bridge.backup import DESCENT_SPEED
+from ics_bridge.links.qball2 import QBall2Link
+from ics_bridge.links.schemes import link_for
 from ics_bridge.mocap.optitrack import parse_natnet
 from ics_bridge.mocap.part import MocapPart
 from ics_bridge.part import BridgePart
@@ -67,6 +69,8 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     shared = {"vehicle": get("vehicle"), "lockstep": not in_flight, "linked": in_flight, "real_time_factor": factor}
     connections = _connections(given) if in_flight else {}
     observers = plan_observers(given, setup, namespace, shared, truth=simulated)
+    if in_flight:
+        shared = shared | {"command_level": link_for(connections["vehicle_uri"]).level.name.lower()}
     values = {
         "scenario": scenario,
         "seed": seed,
@@ -108,11 +112,13 @@ def _connections(given: Values) -> dict[str, str]:
     """The parameters that say where the vehicle is and where poses come from."""
     uri, topic, natnet = (given.get(name) for name in ("vehicle_uri", "mocap_topic", "natnet_uri"))
     if given.get("emulate", bool):
+        if uri and link_for(uri) is not QBall2Link:
+            raise given.error("vehicle_uri", "only the QBall-2 has an emulator. Remove this, or emulate:=true.")
         scheme = parse_address(uri).scheme if uri else "udp"
         return {"vehicle_uri": free_loopback_uri(scheme), "mocap_topic": POSE_TOPIC}
     if not uri:
         raise InputError("A flight needs the vehicle's address. Add vehicle_uri:=udp://HOST:PORT, or emulate:=true.")
-    parse_address(uri)
+    link_for(uri)
     if bool(topic) == bool(natnet):
         raise InputError(
             "A flight needs one source of poses. Give mocap_topic:=TOPIC or natnet_uri:=natnet://HOST/BODY."

@@ -1,6 +1,7 @@
 import pytest
 
 from ics_bridge.bridge import Bridge
+from ics_bridge.links.qball2 import QBall2Link
 from ics_common.signals import BRIDGE_LOST, FlightState, Imu, Motors, Odometry, Phase
 from ics_common.vehicle import load_vehicle
 from quad_sim.emulators.onboard import OnBoardModel
@@ -14,7 +15,10 @@ class Bench:
 
     def __init__(self):
         self.t, self.stamp, self.model = 100.0, None, OnBoardModel(QBALL)
-        self.bridge = Bridge(QBALL, lambda data: self.model.receive(data, self.t), self._note)
+        self.bridge = Bridge(QBALL, QBall2Link(QBALL, self), self._note)
+
+    def send(self, data):
+        self.model.receive(data, self.t)
 
     def _note(self, topic, signal):
         if topic.name == "imu":
@@ -28,7 +32,7 @@ class Bench:
             self.bridge.pilot.add_odometry(Odometry(self.stamp, (0, 0, 1), (0, 0, 0), (0, 0, 0, 1), (0, 0, 0)))
             self.bridge.add_state(FlightState(self.stamp, phase, phase is Phase.HOVER, failsafe=failsafe), self.t)
             if commands:
-                self.bridge.add_motors(Motors(self.stamp - age, commands), self.t)
+                self.bridge.add_command(Motors(self.stamp - age, commands), self.t)
         return self.model.outputs(self.t)
 
 

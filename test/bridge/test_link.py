@@ -6,7 +6,7 @@ import pytest
 from support import wait_until
 
 from ics_bridge.clock import ClockMap
-from ics_bridge.links.qball2 import Link
+from ics_bridge.links.qball2 import PacketChannel
 from ics_common.errors import InputError
 from ics_common.packets import Codec, Telemetry
 from ics_common.stream import Client, Server, free_loopback_uri, parse_address
@@ -45,14 +45,14 @@ def test_a_link_that_turns_slow_makes_no_jump_in_the_stamps():
 
 
 def test_late_repeated_and_foreign_counters_are_dropped():
-    link = Link(QBALL, lambda data: None)
+    link = PacketChannel(QBALL, lambda data: None)
     data = b"".join(telemetry(counter) for counter in (1, 2, 2, 4, 3, 90_000, 5))
     assert [packet.counter for packet in link.receive(data, 0.0)] == [1, 2, 4, 5]
     assert link.ignored == 3
 
 
 def test_a_vehicle_that_is_started_again_is_heard_again_on_our_clock():
-    link = Link(QBALL, lambda data: None)
+    link = PacketChannel(QBALL, lambda data: None)
     link.receive(telemetry(5000, t=25.0), 100.0)
     assert not link.connected(101.0)
     (packet,) = link.receive(telemetry(1, t=0.0), 101.0)
@@ -61,7 +61,7 @@ def test_a_vehicle_that_is_started_again_is_heard_again_on_our_clock():
 
 @pytest.mark.parametrize(("lost_down", "lost_up"), [(10, 1000), (1000, 10)])
 def test_round_trip_leaves_out_the_wait_on_board_and_loss_is_seen_either_way(lost_down, lost_up):
-    link, accepted = Link(QBALL, lambda data: None), 0
+    link, accepted = PacketChannel(QBALL, lambda data: None), 0
     for step in range(1, 600):
         link.send(None, 0.005 * step)
         if step % lost_up:

@@ -4,7 +4,7 @@ from math import dist, nan, pi
 import pytest
 from support import SHORT
 
-from ics_bridge.bridge import Bridge
+from ics_bridge.links.qball2 import QBall2Link
 from ics_bridge.mocap.input import MocapInput
 from ics_bridge.mocap.part import MocapPart
 from ics_common.errors import RefusedError
@@ -107,7 +107,7 @@ def test_arming_is_refused_when_the_imu_is_taken_to_be_upside_down():
     pilot = Pilot()
     vehicle, rehearsal = pilot.setup.vehicle, pilot.flight.rehearsal
     wrong = replace(vehicle, link=replace(vehicle.link, accel_axes=("x", "-y", "-z")))
-    rehearsal.bridge = Bridge(wrong, rehearsal.bridge.link._send, rehearsal.bridge._publish)
+    rehearsal.bridge.link = QBall2Link(wrong, rehearsal.bridge.link._stream)
     with pytest.raises(RefusedError, match=r"disagree by 1[78]\d° about where up is"):
         pilot.arm()
 
