@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from math import hypot
 from pathlib import Path
 from typing import Literal
 
@@ -227,6 +228,11 @@ class Vehicle:
     @property
     def unladen(self) -> Inertia:
         return Inertia(0.0, self.mass_kg, ZERO, self.inertia_kg_m2)
+
+    @property
+    def arm_length(self) -> float:
+        """The mean distance from the centre to a rotor."""
+        return sum(hypot(*rotor.position_m) for rotor in self.rotors) / len(self.rotors)
 
     def with_measured_delay(self, delay: float) -> "Vehicle":
         """The vehicle with a measured loop delay, where that is longer than the file's."""

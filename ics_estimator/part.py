@@ -4,6 +4,7 @@ from dataclasses import asdict
 from math import inf
 
 from ics_common import topics
+from ics_common.bounds import at_bound, bound_warnings
 from ics_common.files.gain_file import read_layers
 from ics_common.options import ESTIMATOR, EstimatorOptions, with_options
 from ics_common.part import Context, Parameter, Part, Status, Use
@@ -81,7 +82,10 @@ class EstimatorPart(TunedPart):
         return option_parameters(self._options)
 
     def status(self) -> Status:
-        return Level.OK, "running", {"mass_kg": f"{self.estimator.inertia.mass:.4g}"}
+        inertia = self.estimator.inertia
+        bounded = at_bound(self.vehicle, inertia)
+        values = {"mass_kg": f"{inertia.mass:.4g}", "at_bound": " ".join(bounded)}
+        return (Level.WARN, " ".join(bound_warnings(bounded)), values) if bounded else (Level.OK, "running", values)
 
     def _read_options(self) -> EstimatorOptions:
         layers = read_layers(self.setting("gain_set") or self.vehicle.gains, self.vehicle.gains)

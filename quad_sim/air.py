@@ -14,7 +14,7 @@ from quad_sim.scenario import Scenario
 
 class Aerodynamics:
     def __init__(self, vehicle: Vehicle, scenario: Scenario) -> None:
-        arm = roughness.arm_length(vehicle)
+        arm = vehicle.arm_length
         self._body_drag, self._drag_point = vehicle.drag.coefficient_kg_m, vehicle.drag.point_m
         self._rotor_drag_kg = scenario.scale("rotor_drag") * vehicle.mass_kg
         self._rotor_height = roughness.ROTOR_DRAG_HEIGHT_ARMS * arm

@@ -1,7 +1,7 @@
 """The flaws of an ordinary lab vehicle, and their sizes at a roughness of 1. docs/simulation.md gives their bases."""
 
-from dataclasses import dataclass, fields
-from math import hypot, sqrt
+from dataclasses import dataclass
+from math import sqrt
 
 from ics_common.files.schema import within
 from ics_common.frames import GRAVITY
@@ -49,14 +49,6 @@ class Effects:
     """Any scale above 0 gives the same legs."""
     vibration_hz: float = within(1, 2000, 85.0)
     """A rotor's tone in unladen hover."""
-
-
-EFFECT_NAMES = tuple(field.name for field in fields(Effects) if field.name != "vibration_hz")
-
-
-def arm_length(vehicle: Vehicle) -> float:
-    """The mean distance from the centre to a rotor."""
-    return sum(hypot(*rotor.position_m) for rotor in vehicle.rotors) / len(vehicle.rotors)
 
 
 def hover_speed(vehicle: Vehicle) -> float:

@@ -14,7 +14,7 @@ from ics_common.frames import ZERO, Quaternion, Vector, add, clamp, from_euler, 
 from ics_common.mission import MAX_DURATION, Mission
 from ics_common.vehicle import BatterySpec, Vehicle
 from quad_sim.faults import Fault
-from quad_sim.roughness import IMU_OFFSET_ARMS, IMU_ROTATION_DEG, MAX_ROUGHNESS, Effects, arm_length
+from quad_sim.roughness import IMU_OFFSET_ARMS, IMU_ROTATION_DEG, MAX_ROUGHNESS, Effects
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class Scenario:
     def imu_mounting(self, vehicle: Vehicle) -> tuple[Vector, Quaternion]:
         """The IMU's true place and attitude in the body frame."""
         size, error = self.scale("imu_mounting"), self.model_error
-        offset = add(error.imu_offset_m, IMU_OFFSET_ARMS, size * arm_length(vehicle))
+        offset = add(error.imu_offset_m, IMU_OFFSET_ARMS, size * vehicle.arm_length)
         return offset, from_euler(scale(add(error.imu_rotation_deg, IMU_ROTATION_DEG, size), radians(1.0)))
 
 

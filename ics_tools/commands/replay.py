@@ -74,7 +74,7 @@ def run(arguments: Namespace) -> int:
             f"{result.rejected} of {len(result.given)} poses were rejected. They may be repeated or jumping, "
             "or the sensors may be noisier than the vehicle file says."
         )
-    summary = summarise(log, result)
+    summary = summarise(log, result, vehicle)
     for warning in log.warnings:
         warn(warning)
     page = write_files(log, result, summary, arguments.out) if arguments.out else None

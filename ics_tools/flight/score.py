@@ -4,19 +4,25 @@ from bisect import bisect
 from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from math import degrees
+from math import degrees, inf
 from typing import Any
 
 from ics_common import topics
+from ics_common.bounds import at_bound
 from ics_common.frames import ZERO, Vector, heading, subtract, wrap
 from ics_common.signals import FLYING, TIME_TOLERANCE, Event, FlightState, Inertia, Odometry, Phase, Reference
 from ics_common.topics import Topic
+from ics_common.vehicle import Vehicle
 
 SCORED = FLYING - {Phase.TOUCHDOWN}
 _BRIDGE_OUTCOMES = {"bridge/landed": "failsafe", "bridge/cut": "stopped"}
 """The bridge has the last word, since the flight manager may be dead by then."""
 STALE = 0.1
 """A sample whose newest reference is older than this, in seconds, is not scored."""
+CLEAR_ARMS = 3.0
+"""This many arm lengths above the floor, ground effect adds under 1% to the thrust."""
+CLEAR_SHARE = 0.8
+"""A flight that stays lower counts as clear of the floor above this share of its greatest height."""
 
 
 @dataclass(frozen=True)
@@ -28,13 +34,15 @@ class Summary:
     max_error_m: Vector
     mae_yaw_deg: float
     mass_kg: float | None
-    """With `com_m` and `inertia_kg_m2`, the last airborne estimate."""
+    """With `com_m` and `inertia_kg_m2`, the last estimate from clear of the floor."""
     com_m: Vector | None
     inertia_kg_m2: Vector | None
     touchdown_speed_m_s: float | None
     """The hardest contact with the floor. Only a simulator knows it."""
     failsafes: list[dict[str, Any]] = field(default_factory=list)
     """The `name`, `time_s` after the first take-off and `message` of each."""
+    at_bound: list[str] = field(default_factory=list)
+    """Which of `mass_kg`, `com_m` and `inertia_kg_m2` rest on one of the estimator's bounds."""
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -44,9 +52,18 @@ class Scorer:
     """Scores the true state, or the estimate where there is none, from the climb to the end of the landing.
 
     Each stream must come in time order, but one may run ahead of another.
+
+    Args:
+        vehicle: without it, no estimate is flagged, and the last one made in the air is given.
+        clear_of_floor: false gives that last estimate too, as the first release did.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, vehicle: Vehicle | None = None, clear_of_floor: bool = True) -> None:
+        self._vehicle = vehicle
+        self._clearance = CLEAR_ARMS * vehicle.arm_length if vehicle and clear_of_floor else 0.0
+        self._lowest, self._highest, self._sample_time = inf, -inf, -inf
+        self._clearings: list[float] = []
+        """When the vehicle rose clear of the floor and came near it again, in turn."""
         self._states: deque[FlightState] = deque()
         self._references: deque[Reference] = deque()
         self._samples: deque[Odometry] = deque()
@@ -97,6 +114,15 @@ class Scorer:
 
     def add_sample(self, sample: Odometry) -> None:
         self._samples.append(sample)
+        self._sample_time, z = sample.t, sample.position[2]
+        if z < self._lowest:
+            self._lowest = z
+        if z > self._highest:
+            self._highest = z
+        height = z - self._lowest
+        clear = height >= self._clearance or height >= CLEAR_SHARE * (self._highest - self._lowest)
+        if clear != len(self._clearings) % 2:
+            self._clearings.append(sample.t - TIME_TOLERANCE)
 
     def add_inertia(self, inertia: Inertia) -> None:
         self._estimates.append(inertia)
@@ -134,6 +160,7 @@ class Scorer:
             inertia.moments if inertia else None,
             max(contacts, default=None),
             failsafes,
+            at_bound(self._vehicle, inertia) if self._vehicle and inertia else [],
         )
 
     def _outcome(self) -> str:
@@ -151,11 +178,13 @@ class Scorer:
         return "failsafe" if state.failsafe else "landed"
 
     def _settle_estimates(self) -> None:
-        """Keep the newest estimate that is known to have been made in the air."""
-        estimates = self._estimates
-        while estimates and estimates[0].t < self.newest_state.t - TIME_TOLERANCE:
+        """Keep the newest estimate that is known to have been made in the air, clear of the floor."""
+        estimates, known = self._estimates, self.newest_state.t
+        if self._clearance:
+            known = min(known, self._sample_time)
+        while estimates and estimates[0].t < known - TIME_TOLERANCE:
             estimate = estimates.popleft()
-            if bisect(self._crossings, estimate.t) % 2:
+            if bisect(self._crossings, estimate.t) % 2 and bisect(self._clearings, estimate.t) % 2:
                 self._inertia = estimate
 
     def _drain(self, settled_only: bool) -> None:

@@ -40,7 +40,7 @@ class Flight:
             context = Context(setup.vehicle, lambda: simulator.t, lockstep=True, loaded={Simulator: simulator})
             self._world = SimulatorPart(context)
             self.autopilot = FlightSoftware(setup, context, [self._world], auto)
-        self.scorer = Scorer()
+        self.scorer = Scorer(setup.vehicle)
         for topic, take in self.scorer.inputs(topics.GROUND_TRUTH):
             self.autopilot.graph.tap(topic, take)
         self.autopilot.start(listener)

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from ics_common.bounds import bound_warnings
 from ics_tools.flight.score import Summary
 from ics_tools.output import writing
 
@@ -28,6 +29,7 @@ def format_summary(summary: Summary, scenario: str, gain_set: str, vehicle: str)
     if summary.mass_kg is not None and summary.com_m is not None:
         x, y, _ = (1e3 * value for value in summary.com_m)
         lines.append(f"  estimated mass {summary.mass_kg:.4g} kg, centre of mass ({x:.1f}, {y:.1f}) mm")
+    lines += [f"  {warning}" for warning in bound_warnings(summary.at_bound)]
     if summary.touchdown_speed_m_s is not None:
         lines.append(f"  touch-down at {summary.touchdown_speed_m_s:.2f} m/s")
     lines += [f"  failsafe {f['name']} at {f['time_s']:.2f} s: {f['message']}" for f in summary.failsafes]

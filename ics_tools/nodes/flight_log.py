@@ -24,7 +24,7 @@ class FlightLogNode(FlightNode):
         self._out = self.setting("out", "", "The folder for summary.json. Empty writes none.")
         self._auto = self.setting("auto", False, "Exit when the flight has ended, with status 0 if it landed.")
         self._has_truth = self.setting("ground_truth", True, "Score ground_truth. Otherwise score odom.")
-        self._scorer = scorer = Scorer()
+        self._scorer = scorer = Scorer(self.vehicle)
         self._falling = False
         self._quiet_checks = 0
         self.publisher(topics.FLIGHT_INFO)(FlightInfo(self.now() if self.linked else START_TIME, self._info))

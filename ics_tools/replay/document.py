@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ics_common.bounds import bound_warnings
 from ics_tools.output import write_numbers
 from ics_tools.pages.page import INK, Page, colour
 from ics_tools.pages.plots import Line, Panel, add_panels
@@ -38,7 +39,7 @@ def describe(log: Log, summary: dict[str, Any]) -> list[str]:
             f"  estimated mass {summary['mass_kg']:.4g} kg, centre of mass ({x:.1f}, {y:.1f}) mm, "
             f"inertia ({moments}) kg·m²"
         )
-    return lines
+    return lines + [f"  {warning}" for warning in bound_warnings(summary["at_bound"])]
 
 
 def write_files(log: Log, result: Replay, summary: dict[str, Any], folder: Path) -> Path:

@@ -4,7 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ics_common.bounds import at_bound
+from ics_common.signals import Inertia
+from ics_common.vehicle import Vehicle
 from ics_tools.bags.streams import Array, latest
+from ics_tools.flight.score import CLEAR_ARMS, CLEAR_SHARE
 from ics_tools.replay.log import Log, Velocities
 from ics_tools.replay.run import Replay
 
@@ -58,9 +62,9 @@ def velocity_errors(log: Log, result: Replay) -> Errors | None:
     return Errors(t[usable], errors)
 
 
-def summarise(log: Log, result: Replay) -> dict[str, Any]:
+def summarise(log: Log, result: Replay, vehicle: Vehicle | None = None) -> dict[str, Any]:
     position, velocity = position_errors(result), velocity_errors(log, result)
-    last = result.estimates[-1] if result.estimates else None
+    last = _last_clear_estimate(result, vehicle) if vehicle and result.estimates else None
     return {
         "duration_s": round(log.imu[-1].t - log.imu[0].t, 3),
         "imu_samples": len(log.imu),
@@ -72,8 +76,17 @@ def summarise(log: Log, result: Replay) -> dict[str, Any]:
         "mass_kg": last and last.mass,
         "com_m": last and last.com,
         "inertia_kg_m2": last and last.moments,
+        "at_bound": at_bound(vehicle, last) if vehicle and last else [],
         "warnings": log.warnings,
     }
+
+
+def _last_clear_estimate(result: Replay, vehicle: Vehicle) -> Inertia:
+    """Ground effect and a foot on the floor spoil the later ones."""
+    t, z = result.states[:, 0], result.states[:, 3]
+    heights = np.interp([estimate.t for estimate in result.estimates], t, z) - z.min()
+    clear = heights >= min(CLEAR_ARMS * vehicle.arm_length, CLEAR_SHARE * heights.max())
+    return result.estimates[int(np.flatnonzero(clear)[-1])]
 
 
 def _states_at(result: Replay, t: Array) -> tuple[Array, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ics_common import topics
+from ics_common.bounds import bound_warnings
 from ics_common.options import ATTITUDE, AXES, GAIN_NAMES, POSITION
 from ics_tools.pages.page import Page
 from ics_tools.report.advice import Review
@@ -52,7 +53,7 @@ def _verdict(page: Page, record: FlightRecord) -> None:
     if record.scored.topic is topics.ODOM:
         sentences.append("Errors are those of the estimated state (odom).")
     page.note(" ".join(sentences), tone)
-    for warning in record.warnings:
+    for warning in (*record.warnings, *(f"{record.label}: {text}" for text in bound_warnings(summary.at_bound))):
         page.note(warning, "warning")
 
 
@@ -68,7 +69,7 @@ def _error_table(page: Page, records: Sequence[FlightRecord]) -> None:
             *(f"{100 * error:.2f}" for error in record.summary.mae_m),
             f"{record.summary.mae_yaw_deg:.2f}",
             *(f"{100 * error:.2f}" for error in record.summary.max_error_m),
-            cell(record.summary.mass_kg, ".4g"),
+            cell(record.summary.mass_kg, ".4g") + (" (at its bound)" if "mass_kg" in record.summary.at_bound else ""),
             cell(record.saturation(topics.ATTITUDE_TERMS), ".1%"),
         ]
         for record in records

@@ -32,9 +32,9 @@ ADVISED_GAINS = "advised_gains.yaml"
 
 def export_summaries(records: Sequence[FlightRecord], folder: Path) -> None:
     header = ["flight", "outcome", "duration [s]", *(f"mae_{a} [m]" for a in "xyz"), "mae_yaw [deg]"]
-    header += [*(f"max_error_{a} [m]" for a in "xyz"), "mass [kg]"]
+    header += [*(f"max_error_{a} [m]" for a in "xyz"), "mass [kg]", "at_bound"]
     rows = [
-        [label, s.outcome, s.duration_s, *s.mae_m, s.mae_yaw_deg, *s.max_error_m, s.mass_kg]
+        [label, s.outcome, s.duration_s, *s.mae_m, s.mae_yaw_deg, *s.max_error_m, s.mass_kg, " ".join(s.at_bound)]
         for label, s in ((record.label, record.summary) for record in records)
     ]
     write_csv(folder / "summary.csv", header, rows)

@@ -86,7 +86,8 @@ class FlightRecord:
 
     @cached_property
     def summary(self) -> Summary:
-        scorer = Scorer()
+        # The first release named no world. Its bags keep the summary that it gave them.
+        scorer = Scorer(self.vehicle, clear_of_floor="world" in self.info)
         add: dict[type, Any] = {
             FlightState: scorer.add_state,
             Reference: scorer.add_reference,

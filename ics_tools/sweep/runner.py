@@ -22,6 +22,7 @@ RESULTS = (
     "mass_kg",
     "touchdown_speed_m_s",
     "reason",
+    "at_bound",
 )
 
 
@@ -32,7 +33,7 @@ def fly_case(setup: FlightSetup) -> Row:
         return _not_flown(error)
     reason = " ".join(failsafe["message"] for failsafe in summary.failsafes)
     figures = (*summary.mae_m, *summary.max_error_m, summary.mae_yaw_deg, summary.mass_kg, summary.touchdown_speed_m_s)
-    return dict(zip(RESULTS, (summary.outcome, *figures, reason)))
+    return dict(zip(RESULTS, (summary.outcome, *figures, reason, " ".join(summary.at_bound))))
 
 
 def run_sweep(journal: Journal, jobs: int, scheduler: str, progress: Callable[[float], None]) -> list[Row]:

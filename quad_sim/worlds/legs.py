@@ -5,7 +5,7 @@ from math import hypot, radians, sqrt
 
 from ics_common.frames import GRAVITY, ZERO, Vector, add, cross, from_euler, rotate, to_matrix, transform, unrotate
 from ics_common.vehicle import Vehicle
-from quad_sim.roughness import FOOT_ARMS, LEG_DAMPING_RATIO, LEG_FRICTION, ROTOR_DRAG_HEIGHT_ARMS, arm_length
+from quad_sim.roughness import FOOT_ARMS, LEG_DAMPING_RATIO, LEG_FRICTION, ROTOR_DRAG_HEIGHT_ARMS
 from quad_sim.scenario import Scenario
 from quad_sim.worlds.base import World
 
@@ -19,7 +19,7 @@ class Legs:
     """Where the vehicle can meet the floor: its feet, and four corners above them for when it has tipped over."""
 
     def __init__(self, vehicle: Vehicle, scenario: Scenario) -> None:
-        arm = arm_length(vehicle)
+        arm = vehicle.arm_length
         side = FOOT_ARMS * arm
         # A vehicle that rests with a roll has legs of unequal length.
         resting = from_euler((radians(scenario.start.floor_tilt_deg), 0.0, 0.0))

@@ -10,7 +10,7 @@ from ics_common.frames import GRAVITY, Quaternion, Vector, subtract, unrotate
 from ics_common.vehicle import Vehicle
 from quad_sim.air import Aerodynamics
 from quad_sim.rotors import Rotors
-from quad_sim.roughness import LEG_DAMPING_RATIO, LEG_FRICTION, arm_length
+from quad_sim.roughness import LEG_DAMPING_RATIO, LEG_FRICTION
 from quad_sim.scenario import Payload, Scenario
 from quad_sim.worlds.base import World
 from quad_sim.worlds.legs import BOUNCE_RAD_S, Legs
@@ -101,7 +101,7 @@ class MujocoWorld(World):
         self.velocity, self.rates, self.gyro, self.accel = (vx, vy, vz), (p, q, r), (gx, gy, gz), (ax, ay, az)
 
     def _describe(self) -> str:
-        radius = FOOT_RADIUS_ARMS * arm_length(self.vehicle)
+        radius = FOOT_RADIUS_ARMS * self.vehicle.arm_length
         points = {f"point{index}": point for index, point in enumerate(self._legs.points)}
         return _MODEL.format(
             gravity=GRAVITY,

@@ -9,7 +9,7 @@ from ics_common.errors import InputError
 from ics_common.frames import GRAVITY, Vector, add, cross, rotate, subtract, unrotate
 from ics_common.vehicle import Vehicle
 from quad_sim.rotors import Rotors
-from quad_sim.roughness import ROTOR_DRAG_HEIGHT_ARMS, ROTOR_DRAG_PER_S, arm_length, hover_speed
+from quad_sim.roughness import ROTOR_DRAG_HEIGHT_ARMS, ROTOR_DRAG_PER_S, hover_speed
 from quad_sim.scenario import Payload, Scenario
 from quad_sim.worlds.base import mass_properties
 from quad_sim.worlds.builtin import BuiltinWorld
@@ -40,7 +40,7 @@ class RotorPyWorld(BuiltinWorld):
         super().load(payload)
         vehicle = self.vehicle
         mass, com, inertia = mass_properties(vehicle, payload)
-        height = ROTOR_DRAG_HEIGHT_ARMS * arm_length(vehicle)
+        height = ROTOR_DRAG_HEIGHT_ARMS * vehicle.arm_length
         parameters = {
             "mass": mass,
             **{f"I{a}{b}": inertia[i, j] for i, a in enumerate("xyz") for j, b in enumerate("xyz")},
