@@ -36,6 +36,11 @@ def _numeric(name: str, numeric: n.Numeric[T]) -> Topic[T]:
     return Topic(name, numeric.type, numeric.encode, numeric.decode, numeric=numeric)
 
 
+def named_numbers(name: str, signal: Callable[..., T], axes: tuple[str, str, str] = ("x", "y", "z")) -> Topic[T]:
+    """A topic for a named tuple of a stamp `t`, numbers and vectors."""
+    return _numeric(name, n.NamedNumbers(signal, axes))
+
+
 @cache
 def foreign_poses(name: str, qos: Literal["reliable", "best_effort"] = "best_effort") -> Topic[s.Pose]:
     """A best-effort subscriber hears both kinds of publisher."""
@@ -54,18 +59,18 @@ BATTERY = Topic("battery", "sensor_msgs/msg/BatteryState", m.encode_battery, m.d
 MOCAP = _numeric("mocap/pose", n.PoseMessage())
 ODOM = _numeric("odom", n.OdometryMessage())
 GROUND_TRUTH = _numeric("ground_truth", n.OdometryMessage())
-FUSION_STATUS = _numeric("fusion/status", n.NamedNumbers(s.FusionStatus))
+FUSION_STATUS = named_numbers("fusion/status", s.FusionStatus)
 FUSION_STATUS_PERIOD = 0.05
 REFERENCE = _numeric("reference", n.ReferenceMessage())
 FLIGHT_STATE = Topic("flight_state", _DIAGNOSTICS, m.encode_flight_state, m.decode_flight_state)
 INERTIA = _numeric("estimate/inertia", n.InertiaMessage())
 DISTURBANCE = _numeric("estimate/disturbance", n.DisturbanceMessage())
-ATTITUDE_SETPOINT = _numeric("attitude_setpoint", n.NamedNumbers(s.AttitudeSetpoint, _ANGLES))
-RATE_SETPOINT = _numeric("rate_setpoint", n.NamedNumbers(s.RateSetpoint))
+ATTITUDE_SETPOINT = named_numbers("attitude_setpoint", s.AttitudeSetpoint, _ANGLES)
+RATE_SETPOINT = named_numbers("rate_setpoint", s.RateSetpoint)
 MOTORS = _numeric("motors", n.MotorsMessage())
-POSITION_TERMS = _numeric("terms/position", n.NamedNumbers(s.Terms))
-ATTITUDE_TERMS = _numeric("terms/attitude", n.NamedNumbers(s.Terms, _ANGLES))
-LINK = _numeric("link", n.NamedNumbers(s.LinkStatus))
+POSITION_TERMS = named_numbers("terms/position", s.Terms)
+ATTITUDE_TERMS = named_numbers("terms/attitude", s.Terms, _ANGLES)
+LINK = named_numbers("link", s.LinkStatus)
 EVENTS = Topic("events", _DIAGNOSTICS, m.encode_event, m.decode_event, latched=True)
 FLIGHT_INFO = Topic("flight_info", _DIAGNOSTICS, m.encode_info, m.decode_info, latched=True)
 GAINS = {node: _settings(node) for node in ("position_controller", "attitude_controller", "parameter_estimator")}

@@ -23,7 +23,7 @@ class FusionPart(Part):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.fusion = SensorFusion(self.vehicle)
+        self.fusion = SensorFusion(self.vehicle, simulated=not context.linked)
         self._status: FusionStatus | None = None
         self._t = -inf
         self._restarted = False

@@ -11,7 +11,11 @@ _COMMON = (
     Argument("vehicle_id", "", "which vehicle's rows to take from that file"),
     Argument("columns", "", "names for every column of that file, such as t,x,y,z,_"),
     Argument("seed", "0", "seeds the simulated sensors"),
-    Argument("world", "builtin", "the simulated physics: builtin, mujoco, rotorpy or a Python file"),
+    Argument(
+        "world",
+        "builtin",
+        "the simulated physics: builtin, mujoco, rotorpy, a Python file, or external for your own node",
+    ),
     Argument("namespace", "", "a namespace for every node, for a second vehicle"),
     Argument("stability_check", "", "false lets gains pass the stability gate, with a warning"),
     Argument("compose", "false", "run the nodes in one process, which takes less time and CPU"),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import sqrt
 from typing import Any, get_args
 
@@ -32,6 +33,8 @@ from quad_sim.part import SimulatorPart
 
 COMPOSABLE: tuple[type[Part], ...] = (MocapPart, *FLIGHT_SOFTWARE, SimulatorPart)
 """The parts that may share a process, in the order in which they step."""
+EXTERNAL = "external"
+"""The world of someone else's simulator, which is a ROS node of its own."""
 _ROS_NAME = r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
 
 
@@ -51,10 +54,15 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
         "vehicle_id": get("vehicle_id"),
         "columns": get("columns"),
     }
-    setup = load_setup(scenario, get("gains"), get("vehicle"), gate, seed, get("world"))
+    in_flight, external = kind == "flight", get("world") == EXTERNAL
+    if in_flight and external:
+        raise given.error("world", "an external simulator is only for the simulation launch. Launch sim.")
+    setup = load_setup(scenario, get("gains"), get("vehicle"), gate, seed, "builtin" if external else get("world"))
     setup = setup.with_trajectory(*trajectory.values())
-    in_flight = kind == "flight"
-    simulated = not in_flight or get("emulate", bool)
+    if external:
+        setup = replace(setup, world=EXTERNAL)
+    lockstep = not (in_flight or external)
+    simulated = lockstep or (in_flight and get("emulate", bool))  # By us, so that the truth is known.
     try:
         setup.load_path(placed=simulated)
     except InputError as error:
@@ -64,9 +72,11 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
         _check_faults(given, setup, in_flight)
 
     factor = get("real_time_factor", float, (0.01, 1) if in_flight else (0, 1000))
+    if factor != 1.0 and external:
+        raise given.error("real_time_factor", "an external simulator keeps its own time. Remove it.")
     if factor != 1.0 and not simulated:
         raise given.error("real_time_factor", "a real vehicle keeps real time. Remove it, or add emulate:=true.")
-    shared = {"vehicle": get("vehicle"), "lockstep": not in_flight, "linked": in_flight, "real_time_factor": factor}
+    shared = {"vehicle": get("vehicle"), "lockstep": lockstep, "linked": in_flight, "real_time_factor": factor}
     connections = _connections(given) if in_flight else {}
     observers = plan_observers(given, setup, namespace, shared, truth=simulated)
     if in_flight:
@@ -78,13 +88,16 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
         "wait_for": ",".join(observers.listeners),
         "gain_set": get("gains"),
         "auto": auto,
-        "auto_arm": auto and simulated,
+        "auto_arm": auto and (simulated or external),
         **trajectory,
         **connections,
     }
     # The link keeps a process of its own, so that its backup pilot outlives the rest.
     apart: list[type[Part]] = [*([EmulatorPart] if simulated else []), BridgePart] if in_flight else []
-    together: list[type[Part]] = [MocapPart if in_flight else SimulatorPart, *FLIGHT_SOFTWARE]
+    together: list[type[Part]] = [
+        *([MocapPart] if in_flight else [SimulatorPart] if lockstep else []),
+        *FLIGHT_SOFTWARE,
+    ]
     processes = [[part] for part in apart] + ([together] if get("compose", bool) else [[part] for part in together])
     nodes = [_plan_process(kinds, values, shared, gate) for kinds in processes] + observers.nodes
     if in_flight and (reason := why_no_real_time()):
@@ -93,7 +106,7 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     environment = {"OPENBLAS_NUM_THREADS": "1"}
     if in_flight and simulated:
         environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    return Plan(namespace, nodes, observers.programs, exit_timeout_s, not in_flight, environment)
+    return Plan(namespace, nodes, observers.programs, exit_timeout_s, lockstep, environment)
 
 
 def _plan_process(

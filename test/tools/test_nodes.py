@@ -46,7 +46,7 @@ def test_the_papers_mission_over_ros_equals_the_one_in_one_process(start, tmp_pa
     over_ros, (in_process, _) = summary_in(tmp_path), fly("figure_eight", "paper_tuned")
     assert over_ros["outcome"] == "landed" and "paper, tuned" in launch.output
     assert "XMLPARSER" not in launch.output, "Fast DDS must have understood our profile"
-    assert over_ros["mae_m"] == pytest.approx(in_process.mae_m, abs=0.002)
+    assert over_ros["mae_m"] == pytest.approx(in_process.mae_m, abs=1e-5)
     assert over_ros["mass_kg"] == pytest.approx(in_process.mass_kg, abs=1e-3)
 
 
@@ -66,7 +66,7 @@ def test_nodes_may_start_in_any_order_and_stall_without_changing_the_flight(star
         )
         os.kill(processes[name].popen.pid, signal.SIGCONT)
     assert processes["flight_log"].wait() == 0
-    assert summary_in(tmp_path)["mae_m"] == pytest.approx(fly(quick)[0].mae_m, abs=0.002)
+    assert summary_in(tmp_path)["mae_m"] == pytest.approx(fly(quick)[0].mae_m, abs=1e-5)
 
 
 @pytest.mark.slow
@@ -86,7 +86,7 @@ def test_two_vehicles_in_two_namespaces_do_not_disturb_each_other(start, quick, 
     ]
     assert [launch.wait() for launch in launches] == [0, 0]
     for name, gains in cases.items():
-        assert summary_in(tmp_path / name)["mae_m"] == pytest.approx(fly(quick, gains)[0].mae_m, abs=0.002)
+        assert summary_in(tmp_path / name)["mae_m"] == pytest.approx(fly(quick, gains)[0].mae_m, abs=1e-5)
 
 
 def test_ctrl_c_ends_every_node_cleanly(start, graph):
