@@ -10,9 +10,7 @@ import struct
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, lru_cache, partial
-from itertools import chain
 from math import pi
-from operator import itemgetter
 from typing import Any, Generic, TypeVar
 
 from rclpy.serialization import deserialize_message, serialize_message
@@ -23,9 +21,10 @@ from ics_common.topics import Topic, Undecoded
 
 T = TypeVar("T")
 
-_BODY = 12
-"""A message starts with four bytes that name its encoding, and then its stamp."""
-_STAMP = struct.Struct("=4xiI")
+_STAMP, _FLOAT = struct.Struct("=iI"), struct.Struct("=d")
+_ENCODING = 4
+"""A message starts with this many bytes that name its encoding. Then come its stamp and its body."""
+_BODY = _ENCODING + _STAMP.size
 MAX_FOREIGN_MESSAGES = 20
 """After this many messages in a row that are unlike ours, a reader stops comparing."""
 
@@ -68,69 +67,58 @@ def _serialize(message: Any, type_name: str) -> bytes:
     return data
 
 
-class _Template:
-    """A message's bytes, as `encoding stamp gap float gap float ... gap`. A gap never changes, and may be empty.
-
-    The floats are found by serializing a message with values that stand out. One float may fill several slots.
-    """
+class _Layout:
+    """Where the floats lie in one kind of message, found by serializing one with values that stand out."""
 
     def __init__(self, numeric: Numeric[Any], count: int) -> None:
-        marks = tuple(pi + index for index in range(count))
-        data = _serialize(numeric.write(new_message, 0.0, marks), numeric.type)
-        index_of = {struct.pack("=d", mark): index for index, mark in enumerate(marks)}
-        gaps, slots = [b""], []
-        for at in range(_BODY, len(data), 8):  # Floats are aligned to 8 bytes, counted from the stamp.
-            word = data[at : at + 8]
-            if word in index_of:
-                slots.append(index_of[word])
-                gaps.append(b"")
-            else:
-                gaps[-1] += word
-        self.size = len(data)
-        self.fixed = struct.Struct("=2s10x" + "8x".join(f"{len(gap)}s" if gap else "" for gap in gaps))
-        """Unpacks everything but the stamp and the floats."""
+        marks = [pi + index for index in range(count)]
+        self.blank = _serialize(numeric.write(new_message, 0.0, tuple(marks)), numeric.type)
+        # Floats are aligned to 8 bytes, counted from the stamp. One float may fill several places.
+        places = range(_BODY, len(self.blank) - 7, 8)
+        found = {place: _FLOAT.unpack_from(self.blank, place)[0] for place in places}
+        self._index_at = {place: marks.index(value) for place, value in found.items() if value in marks}
+        place_of = {index: place for place, index in self._index_at.items()}
+        self._places = [place_of[index] for index in range(count)]
 
-        # Unpacking gives (sec, nanosec, *slots), and each float is taken from its last slot.
-        self._varying = struct.Struct("=4xiI" + "d".join(f"{len(gap)}x" for gap in gaps))
-        slot_of = {index: slot for slot, index in enumerate(slots)}
-        self._sort = itemgetter(0, 1, *(2 + slot_of[index] for index in range(count)))
+    def fill(self, pattern: bytes, stamp: tuple[int, int], floats: Floats) -> bytes:
+        """The pattern's bytes, with this stamp and these floats."""
+        data = bytearray(pattern)
+        _STAMP.pack_into(data, _ENCODING, *stamp)
+        for place, index in self._index_at.items():
+            _FLOAT.pack_into(data, place, floats[index])
+        return bytes(data)
 
-        # Packing picks from (sec, nanosec, *floats, encoding, *gaps).
-        self._whole = struct.Struct("=4sII" + "d".join(f"{len(gap)}s" for gap in gaps))
-        self._constants = data[:4], *gaps
-        encoding, first_gap = 2 + count, 3 + count
-        pairs = [(2 + index, first_gap + 1 + slot) for slot, index in enumerate(slots)]
-        self._interleave = itemgetter(encoding, 0, 1, first_gap, *chain.from_iterable(pairs))
-
-    def pack(self, sec: int, nanosec: int, floats: Floats) -> bytes:
-        # Seconds beyond 32 bits wrap, as in rclpy.
-        return self._whole.pack(*self._interleave((sec % 2**32, nanosec, *floats, *self._constants)))
-
-    def unpack(self, data: bytes) -> Floats:
-        """The stamp's two integers, and then the floats."""
-        return self._sort(self._varying.unpack_from(data))
+    def read(self, data: bytes) -> tuple[tuple[int, int], Floats]:
+        floats = tuple([_FLOAT.unpack_from(data, place)[0] for place in self._places])
+        return _STAMP.unpack_from(data, _ENCODING), floats
 
 
-_template = lru_cache(maxsize=64)(_Template)
+_layout = lru_cache(maxsize=64)(_Layout)
 
 
 def _pack(numeric: Numeric[Any], signal: Any) -> bytes:
-    floats = numeric.floats(signal)
-    return _template(numeric, len(floats)).pack(*split_time(signal.t), floats)
+    floats, (sec, nanosec) = numeric.floats(signal), split_time(signal.t)
+    layout = _layout(numeric, len(floats))
+    return layout.fill(layout.blank, ((sec + 2**31) % 2**32 - 2**31, nanosec), floats)  # Seconds wrap, as in rclpy.
 
 
 class _NumericReader(Generic[T]):
+    """Reads the numbers straight from the bytes when all else is as in the pattern, the last message of ours.
+
+    Our own blank will not do as the pattern, because each publisher leaves other bytes in the padding.
+    """
+
     def __init__(self, numeric: Numeric[T]) -> None:
         self._numeric = numeric
-        self._template: _Template | None = None
-        self._fixed: tuple[bytes, ...] = ()
+        self._layout: _Layout | None = None
+        self._pattern = b""
         self._foreign_messages = 0
 
     def read(self, data: bytes) -> T:
-        template = self._template
-        if template and len(data) >= template.size and template.fixed.unpack_from(data) == self._fixed:
-            values = template.unpack(data)
-            return self._numeric.signal(join_time(values[0], values[1]), values[2:])
+        if self._layout and len(data) == len(self._pattern):
+            stamp, floats = self._layout.read(data)
+            if self._layout.fill(self._pattern, stamp, floats) == data:
+                return self._numeric.signal(join_time(*stamp), floats)
         message = _deserialize(data, self._numeric.type)
         signal = self._numeric.decode(message)
         if self._foreign_messages < MAX_FOREIGN_MESSAGES:
@@ -138,17 +126,13 @@ class _NumericReader(Generic[T]):
         return signal
 
     def _learn(self, data: bytes, message: Any) -> None:
-        """Take these bytes as the pattern, if the message is one of ours.
-
-        Our own template will not do as the pattern, because each publisher leaves its own rubbish in the padding.
-        """
+        """Take these bytes as the pattern, if our own writer would have made the same message."""
         self._foreign_messages += 1
-        template = _template(self._numeric, len(self._numeric.read(message)))
-        if len(data) < template.size or data[:2] != _native_encoding():
+        layout = _layout(self._numeric, len(self._numeric.read(message)))
+        if len(data) < len(layout.blank) or data[:2] != _native_encoding():
             return
-        sec, nanosec, *floats = template.unpack(data)
-        if _deserialize(template.pack(sec, nanosec, floats), self._numeric.type) == message:
-            self._template, self._fixed, self._foreign_messages = template, template.fixed.unpack_from(data), 0
+        if _deserialize(layout.fill(layout.blank, *layout.read(data)), self._numeric.type) == message:
+            self._layout, self._pattern, self._foreign_messages = layout, data, 0
 
 
 class _Reader(Generic[T]):
@@ -160,9 +144,9 @@ class _Reader(Generic[T]):
         self._signal: Any = None
 
     def read(self, data: bytes) -> Any:
-        body = data[:4] + data[_BODY:]
+        body = data[:_ENCODING] + data[_BODY:]
         if body == self._body:
-            return self._signal._replace(t=join_time(*_STAMP.unpack_from(data)))
+            return self._signal._replace(t=join_time(*_STAMP.unpack_from(data, _ENCODING)))
         self._signal = self._topic.decode(_deserialize(data, self._topic.type))
         self._body = body if data[:2] == _native_encoding() else None
         return self._signal
