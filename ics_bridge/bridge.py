@@ -8,7 +8,8 @@ from typing import Any
 
 from ics_bridge.backup import BackupPilot
 from ics_bridge.commands import idle, is_usable
-from ics_bridge.links.base import Link, Reaction, Reading
+from ics_bridge.links.base import Link, Loss, Reaction, Reading
+from ics_bridge.poses import PoseFilter
 from ics_common import topics
 from ics_common.filters import Every
 from ics_common.frames import tilt
@@ -18,6 +19,7 @@ from ics_common.signals import (
     POWERED,
     SLOW_LINK,
     TIME_TOLERANCE,
+    AutopilotStatus,
     Battery,
     Command,
     Event,
@@ -27,6 +29,7 @@ from ics_common.signals import (
     LinkStatus,
     Motors,
     Phase,
+    Pose,
 )
 from ics_common.topics import Topic
 from ics_common.vehicle import Vehicle
@@ -36,6 +39,10 @@ MAX_AGE = 0.04
 COMMAND_TIMEOUT_S = 0.3
 """After this many seconds without commands or the flight state, the backup pilot lands the vehicle."""
 INTERRUPT_TIMEOUT_S = 1.0
+POSE_TIMEOUT_S = 0.2
+"""An autopilot that has had no pose for this many seconds is not asked to land: the backup pilot does it."""
+LANDING_TIMEOUT_S = 15.0
+"""A vehicle that flies by itself is taken to be down once it has been silent for this many seconds."""
 STATUS_PERIOD = 0.05
 BATTERY_PERIOD = 0.1
 
@@ -54,6 +61,10 @@ class Bridge:
         self._state = FlightState()
         self._t = self._arrival = self._command_time = self._answered = -inf
         self._leave_by = inf
+        self._pose_time = -inf
+        self._refusal = ""
+        self._awaiting_landing = False
+        self.poses, self.autopilot = PoseFilter(), AutopilotStatus()
         self._answer_times: deque[float] = deque([0.0], maxlen=round(vehicle.control.rate_hz))
         self._may_start = self._left_alone = False
         self.link = link
@@ -71,6 +82,7 @@ class Bridge:
         for reading in self.link.receive(data, now):
             self._take(reading, now)
         if self._status_clock.due(now):
+            self._watch_autopilot(now)
             status = self.status(now)
             if not status.connected:
                 self._send_off(now)  # A UDP server must hear from us before it can speak.
@@ -82,12 +94,21 @@ class Bridge:
             self.link.connected(now),
             self.link.round_trip,
             self.link.loss,
-            motors_on=self.enabled,
+            motors_on=self.motors_on(now),
             backup=self.backup,
             cut=self.cut,
             answer_time=median(self._answer_times),
             ready=self._may_start and not self.cut and now - self._answered < COMMAND_TIMEOUT_S,
         )
+
+    def motors_on(self, now: float) -> bool:
+        """Whether they turn for us, or for the autopilot that we have left the vehicle to."""
+        return self.enabled or (self._left_alone and self.link.armed and now - self._arrival < LANDING_TIMEOUT_S)
+
+    def add_pose(self, pose: Pose, now: float) -> None:
+        if self.poses.passes(pose, judged=not self._left_alone):
+            self._pose_time = now
+            self.link.add_pose(pose, now)
 
     def add_command(self, command: Command, now: float) -> None:
         """Take a command of the link's level."""
@@ -102,7 +123,8 @@ class Bridge:
         if not usable or self.backup or self.cut or not self.link.connected(now):
             return
         if self._may_start and self._state.phase in POWERED:
-            self.enabled, self._may_start = True, False
+            self._refusal = self.link.objection(now)  # It may be newer than the flight manager knows.
+            self.enabled, self._may_start = not self._refusal, False
         if self.enabled:
             self._command_time = t
             self.link.send(command, now)
@@ -119,6 +141,7 @@ class Bridge:
             self._state = state
             if state.phase is Phase.DISARMED:
                 self._may_start = self._leave_by == inf
+                self._refusal = ""
                 self._disable(now)
                 self.pilot.rest()
 
@@ -127,9 +150,11 @@ class Bridge:
             self.pilot.gyro_bias, self.pilot.accel_bias = status.gyro_bias, status.accel_bias
 
     def stop(self, now: float) -> None:
-        if self._left_alone:
-            self._left_alone = False
-            self._send_off(now)
+        if self._left_alone and self._awaiting_landing:
+            self.events.append(Event(now, "failsafe/stop", "stop was called. Motors off until restart.", Level.ERROR))
+            self.events.append(Event(now, "bridge/cut", "The motors are off until restart."))
+        self.enabled = self._left_alone = self._awaiting_landing = False
+        self.link.stop(now)
         self._cut("stop", "stop was called.", now)
 
     def interrupt(self, now: float) -> None:
@@ -140,6 +165,8 @@ class Bridge:
         """Leave a vehicle that is still flying to what it does without us. Any other has its motors turned off."""
         if self.enabled and self.link.on_silence.reaction is not Reaction.FALLS:
             self._left_alone = self.pilot.ready
+            if self._left_alone:
+                self.link.leave(now)
         self._send_off(now)
         self.link.close()
 
@@ -149,6 +176,8 @@ class Bridge:
         self.pilot.add_imu(imu)
         if self.enabled and reading.timed_out:
             self._lose_link("Our commands do not reach the vehicle.", now)
+        if self.enabled and self.link.lost:
+            self._lose_control(self.link.lost, now)
         if self.enabled:
             self._supervise(now)
         else:
@@ -162,6 +191,9 @@ class Bridge:
         if not self.backup and (reason := self._reason_to_take_over(now)):
             if not pilot.ready:
                 self._cut("backup", f"{reason} The vehicle is on the floor.", now)
+                return
+            if self.link.lands_on_request and now - self._pose_time < POSE_TIMEOUT_S:
+                self._leave("backup", f"{reason} The autopilot is landing.", now)
                 return
             self.backup = True
             self.events.append(Event(now, "failsafe/backup", f"{reason} The backup pilot is landing.", Level.ERROR))
@@ -200,10 +232,41 @@ class Bridge:
         silence = self.link.on_silence
         if silence.reaction is Reaction.FALLS or not self.pilot.ready:
             self._cut("link_lost", f"{text} It {silence}.", now)
-            return
-        self._left_alone = True
-        self.events.append(Event(now, "failsafe/link_lost", f"{text} It {silence}.", Level.ERROR))
-        self._latch("bridge/cut", "Only stop is sent to the vehicle until restart.", now)
+        else:
+            self._leave("link_lost", f"{text} It {silence}.", now)
+
+    def _lose_control(self, loss: Loss, now: float) -> None:
+        if self.link.armed:
+            self._leave(loss.name, loss.text, now)
+        elif self._state.phase is Phase.ARMED:  # The flight manager disarms when it hears this, and may arm again.
+            self._refusal = loss.text.rstrip(".")
+            self._disable(now)
+        else:
+            self._cut(loss.name, loss.text, now)
+
+    def _leave(self, name: str, text: str, now: float) -> None:
+        """From now on the vehicle gets poses and `stop`, and never another command."""
+        self._left_alone, self._awaiting_landing = True, self.link.armed
+        self.link.leave(now)
+        self.events.append(Event(now, f"failsafe/{name}", text, Level.ERROR))
+        ending = "bridge/left" if self._awaiting_landing else "bridge/cut"
+        self._latch(ending, "Of our commands, only stop reaches the vehicle until restart.", now)
+
+    def _watch_autopilot(self, now: float) -> None:
+        link = self.link
+        self.events += link.news()
+        if self._awaiting_landing and not self.motors_on(now):
+            self._awaiting_landing = False
+            if link.armed:
+                self.events.append(Event(now, "bridge/cut", f"Nothing has come for {LANDING_TIMEOUT_S:g} s."))
+            else:
+                self.events.append(Event(now, "bridge/landed", "The autopilot has disarmed."))
+        objection = self._refusal or ("" if self.enabled or self.cut else link.objection(now))
+        on_silence = "" if link.on_silence.reaction is Reaction.FALLS else str(link.on_silence)
+        status = AutopilotStatus(now, objection, link.follows_thrust, on_silence, self._left_alone)
+        if status[1:] != self.autopilot[1:]:
+            self.autopilot = status
+            self._publish(topics.AUTOPILOT, status)
 
     def _cut(self, name: str, text: str, now: float) -> None:
         if not self.cut:

@@ -28,8 +28,12 @@ class BridgePart(Part):
         self._address = self.setting("vehicle_uri")
         link = context.loaded.get(Link) or self._connect()
         self._said = ""
-        outputs: dict[Any, Any] = {topic: self.output(topic) for topic in (topics.IMU, topics.BATTERY, topics.LINK)}
+        published: tuple[Any, ...] = topics.IMU, topics.BATTERY, topics.LINK, topics.AUTOPILOT
+        outputs = {topic: self.output(topic) for topic in published}
         self.bridge = bridge = Bridge(self.vehicle, link, lambda topic, signal: outputs[topic](signal))
+        if link.takes_poses:
+            self.input(topics.MOCAP, lambda pose: bridge.add_pose(pose, context.now()))
+            self.input(topics.ODOM, bridge.poses.add_odometry)
         self.input(topics.COMMANDS[link.level], self._take_command)
         self.input(topics.FLIGHT_STATE, self._take_state)
         self.input(topics.ODOM, bridge.pilot.add_odometry)
@@ -60,6 +64,10 @@ class BridgePart(Part):
         if text != self._said:
             self._said = text
             self.log(Level.OK, text)
+        if bridge.autopilot.left_alone:
+            return Level.ERROR, "the vehicle is left to its autopilot until restart", values
+        if bridge.autopilot.objection and link.connected and not link.cut:
+            return Level.WARN, f"cannot arm: {bridge.autopilot.objection}", values
         if link.cut or link.backup:
             return Level.ERROR, "motors off until restart" if link.cut else "the backup pilot is landing", values
         return Level.OK if link.connected else Level.ERROR, text, values
@@ -68,7 +76,7 @@ class BridgePart(Part):
         self.bridge.interrupt(self.context.now())
 
     def may_exit(self) -> bool:
-        return not self.bridge.enabled
+        return not self.bridge.motors_on(self.context.now())
 
     def close(self) -> None:
         self.bridge.close(self.context.now())
@@ -78,8 +86,8 @@ class BridgePart(Part):
         if not (uri and self.context.linked):
             raise InputError(f"{self.NAME} needs vehicle_uri, and lockstep off. `ics launch flight` sets both.")
         kind = link_for(uri)
-        if kind.level is not self.context.level:
-            raise InputError(f"{uri} takes other commands. Give every node command_level:={kind.level.name.lower()}.")
+        if (level := kind.level_for(self.vehicle)) is not self.context.level:
+            raise InputError(f"{uri} takes other commands. Give every node command_level:={level.name.lower()}.")
         return kind.open(uri, self.vehicle)
 
     def _take_command(self, command: Command) -> None:

@@ -145,6 +145,27 @@ def decode_flight_state(m: Any) -> s.FlightState:
     )
 
 
+def encode_autopilot(status: s.AutopilotStatus, new: New) -> Any:
+    values = {
+        "follows_thrust": str(int(status.follows_thrust)),
+        "on_silence": status.on_silence,
+        "left_alone": str(int(status.left_alone)),
+    }
+    level = s.Level.WARN if status.objection else s.Level.OK
+    return encode_status(new, status.t, "autopilot", level, status.objection, values)
+
+
+def decode_autopilot(m: Any) -> s.AutopilotStatus:
+    value = {pair.key: pair.value for pair in m.status[0].values}
+    return s.AutopilotStatus(
+        read_time(m.header.stamp),
+        m.status[0].message,
+        value["follows_thrust"] == "1",
+        value["on_silence"],
+        value["left_alone"] == "1",
+    )
+
+
 def encode_info(info: FlightInfo, new: New) -> Any:
     return encode_status(new, info.t, "flight_info", s.Level.OK, "", info.values)
 

@@ -225,6 +225,20 @@ class LinkStatus(NamedTuple):
         return self.round_trip + self.answer_time
 
 
+class AutopilotStatus(NamedTuple):
+    """What the bridge knows of a vehicle's own autopilot. The defaults are those of a vehicle that has none."""
+
+    t: float = 0.0
+    objection: str = ""
+    """Why the motors must not start."""
+    follows_thrust: bool = True
+    """False while it is disarmed, arming or spooling up."""
+    on_silence: str = ""
+    """How it flies on without us."""
+    left_alone: bool = False
+    """It, or a pilot, has the vehicle until the nodes are started again."""
+
+
 class Settings(NamedTuple):
     """The gains and switches in force on one node, by parameter name."""
 

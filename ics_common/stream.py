@@ -53,6 +53,11 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def require_loopback(host: str, uri: str) -> None:
+    if not is_loopback(host):
+        raise InputError(f"vehicle_uri is {uri}, but the emulator serves only loopback. Use 127.0.0.1.")
+
+
 def free_loopback_uri(scheme: str) -> str:
     """An address on this machine whose ports nothing uses at present."""
     kind = socket.SOCK_DGRAM if scheme == "udp" else socket.SOCK_STREAM

@@ -71,6 +71,7 @@ MOTORS = _numeric("motors", n.MotorsMessage())
 POSITION_TERMS = named_numbers("terms/position", s.Terms)
 ATTITUDE_TERMS = named_numbers("terms/attitude", s.Terms, _ANGLES)
 LINK = named_numbers("link", s.LinkStatus)
+AUTOPILOT = Topic("autopilot", _DIAGNOSTICS, m.encode_autopilot, m.decode_autopilot, latched=True)
 EVENTS = Topic("events", _DIAGNOSTICS, m.encode_event, m.decode_event, latched=True)
 FLIGHT_INFO = Topic("flight_info", _DIAGNOSTICS, m.encode_info, m.decode_info, latched=True)
 GAINS = {node: _settings(node) for node in ("position_controller", "attitude_controller", "parameter_estimator")}

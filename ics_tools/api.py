@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ics_bridge.links.base import Link, OnSilence, Reaction, Reading
+from ics_bridge.links.base import Link, Loss, OnSilence, Reaction, Reading
 from ics_common.errors import InputError, RefusedError
 from ics_common.signals import Battery, CommandLevel, Imu, Pose
 from ics_controller.analysis.margins import check_stability, margins
@@ -22,6 +22,7 @@ __all__ = [
     "Imu",
     "InputError",
     "Link",
+    "Loss",
     "OnSilence",
     "Pose",
     "Reaction",

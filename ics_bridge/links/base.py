@@ -6,7 +6,8 @@ from abc import ABC, abstractmethod
 from enum import Enum
 from typing import Any, ClassVar, NamedTuple
 
-from ics_common.signals import Command, CommandLevel, Imu
+from ics_common.signals import Command, CommandLevel, Event, Imu, Pose
+from ics_common.stream import Transport
 from ics_common.vehicle import Vehicle
 
 
@@ -34,16 +35,34 @@ class Reading(NamedTuple):
     """The vehicle has missed our commands, and does what `Link.on_silence` says."""
 
 
+class Loss(NamedTuple):
+    """Why a vehicle that we asked to arm does not follow us: the name of the failsafe, and a sentence."""
+
+    name: str
+    text: str
+
+
 class Link(ABC):
     """`now` is always our own clock. Only `wait` may block, and only it runs beside the other methods."""
 
-    level: ClassVar[CommandLevel]
+    level: CommandLevel
     """The commands that `send` takes."""
-    on_silence: ClassVar[OnSilence]
+    on_silence: OnSilence
     round_trip = 0.0
     """The measured time to the vehicle and back, in seconds. Arming waits until it is above 0."""
     loss = 0.0
     """The share of recent packets that were lost."""
+
+    # The rest is for a vehicle with an autopilot, and so are `add_pose`, `objection`, `leave` and `news`.
+    takes_poses: ClassVar[bool] = False
+    lands_on_request: ClassVar[bool] = False
+    """`leave` starts a landing, which is then preferred to the backup pilot's while poses come."""
+    armed = False
+    """The vehicle says that its motors turn, whoever flies it. Until they stop, the nodes stay and poses go on."""
+    follows_thrust = True
+    """False while the autopilot is disarmed, arming or spooling up. A take-off waits for it."""
+    lost: Loss | None = None
+    """Set it when the autopilot refuses to arm, disarms or changes mode. Clear it in `send(None)`."""
 
     @classmethod
     @abstractmethod
@@ -70,6 +89,36 @@ class Link(ABC):
     def check(cls, uri: str) -> None:
         """Raise `InputError` for a bad address without opening it, so that a launch can refuse it at once."""
         return
+
+    @classmethod
+    def level_for(cls, vehicle: Vehicle) -> CommandLevel:
+        """The `level` that a link to this vehicle will have. A vehicle that it cannot fly raises `InputError`."""
+        return cls.level
+
+    @classmethod
+    def over(cls, vehicle: Vehicle, stream: Transport) -> Link:
+        """The link on a transport of the caller's, for a rehearsal in simulated time."""
+        raise NotImplementedError
+
+    def add_pose(self, pose: Pose, now: float) -> None:
+        """Pass on the vehicle's pose, which is in our axes and on our clock."""
+        return
+
+    def objection(self, now: float) -> str:
+        """Why the motors must not start, and the cure, to follow "Cannot arm: ". Empty if they may."""
+        return ""
+
+    def leave(self, now: float) -> None:
+        """No more commands will come. Ask the vehicle to land as soon as it can hear, unless a pilot has it."""
+        return
+
+    def stop(self, now: float) -> None:
+        """Cut the motors, whoever flies. `send(None)` must stop only those that we started."""
+        self.send(None, now)
+
+    def news(self) -> list[Event]:
+        """What the autopilot has said since the last call."""
+        return []
 
     def diagnostics(self) -> dict[str, str]:
         """Values for `/diagnostics`. One named `problem` says why there is no link."""

@@ -123,6 +123,10 @@ class QBall2Link(Link):
     def open(cls, uri: str, vehicle: Vehicle) -> "QBall2Link":
         return cls(vehicle, Client(parse_address(uri)))
 
+    @classmethod
+    def over(cls, vehicle: Vehicle, stream: Transport) -> "QBall2Link":
+        return cls(vehicle, stream)
+
     def wait(self, timeout: float) -> bytes:
         return self._stream.receive(timeout)
 

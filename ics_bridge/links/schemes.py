@@ -4,6 +4,7 @@ from importlib.metadata import EntryPoint, entry_points
 
 from ics_bridge.links.base import Link
 from ics_common.errors import InputError
+from ics_common.vehicle import Vehicle
 
 GROUP = "ics_quadrotor.links"
 """Another package adds a link by an entry point of this group, named after its scheme."""
@@ -11,6 +12,15 @@ _SHIPPED = {
     "udp": "ics_bridge.links.qball2:QBall2Link",
     "tcpip": "ics_bridge.links.qball2:QBall2Link",
 }
+_SCHEMES = {"": "udp"}
+"""A scheme that each firmware speaks."""
+
+
+def rehearsal_link(vehicle: Vehicle) -> type[Link]:
+    """The kind of link that this vehicle's stand-in speaks."""
+    scheme = _SCHEMES[""]
+    kind: type[Link] = EntryPoint(scheme, _SHIPPED[scheme], GROUP).load()
+    return kind
 
 
 def link_for(uri: str) -> type[Link]:

@@ -6,7 +6,7 @@ from ics_common.errors import RefusedError
 from ics_common.filters import Held
 from ics_common.frames import GRAVITY, tilt
 from ics_common.options import OPTIONS
-from ics_common.signals import Battery, FusionStatus, Inertia, LinkStatus, Odometry, Settings, Terms
+from ics_common.signals import AutopilotStatus, Battery, FusionStatus, Inertia, LinkStatus, Odometry, Settings, Terms
 from ics_common.vehicle import Vehicle
 from ics_controller.analysis.margins import gate, margins
 from ics_controller.tuning import Tuning
@@ -42,6 +42,7 @@ class Health:
         self.battery: Battery | None = None
         self.fusion: FusionStatus | None = None
         self.link: LinkStatus | None = None
+        self.autopilot = AutopilotStatus()
         self.inertia: Inertia | None = None
         self.attitude_terms: Terms | None = None
 
@@ -131,6 +132,8 @@ class Health:
     def _check_link(self, link: LinkStatus) -> None:
         if link.loss > MAX_ARMING_LOSS or not link.round_trip:
             raise RefusedError(f"the link loses {link.loss:.0%} of its packets; run `ics check`")
+        if self.autopilot.objection:
+            raise RefusedError(self.autopilot.objection)
         if not link.ready:
             raise RefusedError("qball2_bridge has not yet heard flight_state and motors; try again in a second")
         if self._tuned != set(OPTIONS):

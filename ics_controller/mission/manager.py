@@ -56,7 +56,7 @@ class FlightManager:
         self._odometry: Odometry | None = None
         self._first_time = self._armed_time = inf
         self._bridge_silent = Held(0.1)
-        self._coasting = self._ending = False
+        self._coasting = self._ending = self._takeoff_waits = False
         self.health = health
         self.state = FlightState()
         self.events: list[Event] = []
@@ -82,11 +82,15 @@ class FlightManager:
                 raise RefusedError("the hover point would be above the geofence; lower mission.height_m")
         except RefusedError as error:
             raise RefusedError(f"Cannot arm: {error}.") from None
-        self._auto_arm, self._armed_time = False, self.state.t
+        self._auto_arm, self._takeoff_waits, self._armed_time = False, False, self.state.t
         self._enter(Phase.ARMED, failsafe="", blind=False)
 
     def takeoff(self) -> None:
+        """The climb starts once the motors follow our thrust, so that nothing winds up while an autopilot spools."""
         self._require("take off", Phase.ARMED)
+        self._takeoff_waits = not self.health.autopilot.follows_thrust
+        if self._takeoff_waits:
+            return
         assert self._odometry is not None
         self._contact = ContactDetector(self._vehicle, self._odometry.position[2])
         self._guidance.climb()
@@ -170,7 +174,7 @@ class FlightManager:
             self._enter(Phase.LANDING, airborne=False, failsafe="backup")  # Holds the estimates.
         elif self._bridge_silent.update(now, before.phase in POWERED and not (link and now - link.t < STALE)):
             self.state = before._replace(t=now)
-            self.cut_motors(BRIDGE_LOST, "qball2_bridge has fallen silent, which trips the vehicle's watchdog.")
+            self._lose_bridge()
         elif self._auto_arm:
             self._arm_unasked(now)
         return self.state is not before
@@ -194,15 +198,24 @@ class FlightManager:
             self._step_on_floor(odometry)
         return True
 
+    def _lose_bridge(self) -> None:
+        if reaction := self.health.autopilot.on_silence:
+            self._announce(BRIDGE_LOST, f"qball2_bridge has fallen silent. The vehicle {reaction}.")
+            self._enter(Phase.STOPPED, airborne=False)
+        else:
+            self.cut_motors(BRIDGE_LOST, "qball2_bridge has fallen silent, which trips the vehicle's watchdog.")
+
     def _step_on_floor(self, odometry: Odometry) -> None:
         t = odometry.t
         self._guidance.rest_at(odometry)
-        if self.state.phase is Phase.ARMED:
+        if self.state.phase is Phase.ARMED and self.health.autopilot.objection:
+            self.abort("autopilot", f"Cannot fly: {self.health.autopilot.objection}.")
+        elif self.state.phase is Phase.ARMED:
             self._watch(odometry)
         elif self._auto_arm and self.state.phase is Phase.DISARMED and not self.health.needs_link:
             self._arm_unasked(t)
         idled = t - self._armed_time >= self._mission.idle_s - TIME_TOLERANCE
-        if self._auto and idled and self.state.phase is Phase.ARMED:
+        if (self._takeoff_waits or (self._auto and idled)) and self.state.phase is Phase.ARMED:
             self.takeoff()
 
     def _arm_unasked(self, now: float) -> None:
@@ -271,6 +284,8 @@ class FlightManager:
 
     def _require(self, action: str, *phases: Phase) -> None:
         phase = self.state.phase
+        if phase is Phase.STOPPED and self.health.autopilot.left_alone:
+            raise RefusedError(f"Cannot {action}: the vehicle is left to its autopilot. Start the nodes again.")
         if phase is Phase.STOPPED:
             raise RefusedError(f"Cannot {action}: the motors were cut ({self.state.failsafe}). Start the nodes again.")
         if phase not in phases:

@@ -57,6 +57,7 @@ class ManagerPart(Part):
         self.step_on(self._step, topics.ODOM)
         if context.linked:
             self.input(topics.LINK, keep("link"))
+            self.input(topics.AUTOPILOT, keep("autopilot"))
             self.tick_period = TICK_PERIOD
 
         commands: dict[str, Callable[[], None]] = {

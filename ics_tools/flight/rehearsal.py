@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import nan
 
 from ics_bridge.links.base import Link
-from ics_bridge.links.qball2 import QBall2Link
+from ics_bridge.links.schemes import rehearsal_link
 from ics_bridge.mocap.part import MocapPart
 from ics_bridge.part import BridgePart
 from ics_common import topics
@@ -15,8 +15,8 @@ from ics_common.signals import Event, Level, Motors
 from ics_common.stream import Transport
 from ics_tools.flight.setup import FlightSetup
 from ics_tools.flight.software import FlightSoftware
+from quad_sim.emulators.base import POSE_TOPIC
 from quad_sim.emulators.part import EmulatorPart
-from quad_sim.emulators.qball2 import POSE_TOPIC
 from quad_sim.faults import Fault
 from quad_sim.simulator import Simulator
 
@@ -39,10 +39,12 @@ class Rehearsal:
         self._latency, self._period = setup.vehicle.imu.delay_s, setup.vehicle.period
         self._packets: list[bytes] = []
         values = {"seed": setup.seed, "mocap_topic": POSE_TOPIC}
-        context = Context(setup.vehicle, lambda: self.now, linked=True, values=values)
+        kind = rehearsal_link(setup.vehicle)
+        level = kind.level_for(setup.vehicle)
+        context = Context(setup.vehicle, lambda: self.now, linked=True, level=level, values=values)
         down, up = _Wire(self._packets.append), _Wire(lambda data: self.emulator.receive(data, self.now))
         self._vehicle = EmulatorPart(replace(context, loaded={Simulator: simulator, Transport: down}))
-        self._link = BridgePart(replace(context, loaded={Link: QBall2Link(setup.vehicle, up)}))
+        self._link = BridgePart(replace(context, loaded={Link: kind.over(setup.vehicle, up)}))
         self.emulator, self.bridge = self._vehicle.emulator, self._link.bridge
         self.software = FlightSoftware(setup, context, [self._vehicle, self._link, MocapPart(context)], auto)
         if any(fault.kind == "nan_commands" for fault in setup.scenario.faults):

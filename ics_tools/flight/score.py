@@ -15,7 +15,7 @@ from ics_common.topics import Topic
 from ics_common.vehicle import Vehicle
 
 SCORED = FLYING - {Phase.TOUCHDOWN}
-_BRIDGE_OUTCOMES = {"bridge/landed": "failsafe", "bridge/cut": "stopped"}
+_BRIDGE_OUTCOMES = {"bridge/landed": "failsafe", "bridge/cut": "stopped", "bridge/left": "incomplete"}
 """The bridge has the last word, since the flight manager may be dead by then."""
 STALE = 0.1
 """A sample whose newest reference is older than this, in seconds, is not scored."""
@@ -86,7 +86,7 @@ class Scorer:
         """Whether the motors are off after a flight or a failsafe."""
         state = self.newest_state
         if self._bridge_outcome:
-            return True
+            return self._bridge_outcome != "incomplete"  # An autopilot or a pilot may still be flying.
         return state.phase is Phase.STOPPED or (
             state.phase is Phase.DISARMED and bool(state.takeoff_time or state.failsafe)
         )

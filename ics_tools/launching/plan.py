@@ -7,7 +7,6 @@ from math import sqrt
 from typing import Any, get_args
 
 from ics_bridge.backup import DESCENT_SPEED
-from ics_bridge.links.qball2 import QBall2Link
 from ics_bridge.links.schemes import link_for
 from ics_bridge.mocap.optitrack import parse_natnet
 from ics_bridge.mocap.part import MocapPart
@@ -17,7 +16,7 @@ from ics_common.mission import MAX_TIMESCALE
 from ics_common.options import nodes_with
 from ics_common.part import Part
 from ics_common.priority import why_no_real_time
-from ics_common.stream import free_loopback_uri, parse_address
+from ics_common.vehicle import Vehicle
 from ics_controller.analysis.margins import check_stability
 from ics_controller.trajectories.move import PEAK_SPEED
 from ics_tools.flight.setup import FlightSetup, load_setup
@@ -26,8 +25,9 @@ from ics_tools.launching.arguments import ARGUMENTS
 from ics_tools.launching.description import NodePlan, Plan, Values
 from ics_tools.launching.observers import plan_observers
 from ics_tools.output import warn
+from quad_sim.emulators.base import POSE_TOPIC
+from quad_sim.emulators.choice import emulator_for
 from quad_sim.emulators.part import EmulatorPart
-from quad_sim.emulators.qball2 import POSE_TOPIC
 from quad_sim.faults import ComputerKind
 from quad_sim.part import SimulatorPart
 
@@ -77,10 +77,11 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     if factor != 1.0 and not simulated:
         raise given.error("real_time_factor", "a real vehicle keeps real time. Remove it, or add emulate:=true.")
     shared = {"vehicle": get("vehicle"), "lockstep": lockstep, "linked": in_flight, "real_time_factor": factor}
-    connections = _connections(given) if in_flight else {}
+    connections = _connections(given, setup.vehicle) if in_flight else {}
     observers = plan_observers(given, setup, namespace, shared, truth=simulated)
     if in_flight:
-        shared = shared | {"command_level": link_for(connections["vehicle_uri"]).level.name.lower()}
+        level = link_for(connections["vehicle_uri"]).level_for(setup.vehicle)
+        shared = shared | {"command_level": level.name.lower()}
     values = {
         "scenario": scenario,
         "seed": seed,
@@ -121,14 +122,17 @@ def _plan_process(
     return NodePlan(kinds[0].__module__.partition(".")[0], names[0], parameters)
 
 
-def _connections(given: Values) -> dict[str, str]:
+def _connections(given: Values, vehicle: Vehicle) -> dict[str, str]:
     """The parameters that say where the vehicle is and where poses come from."""
     uri, topic, natnet = (given.get(name) for name in ("vehicle_uri", "mocap_topic", "natnet_uri"))
     if given.get("emulate", bool):
-        if uri and link_for(uri) is not QBall2Link:
-            raise given.error("vehicle_uri", "only the QBall-2 has an emulator. Remove this, or emulate:=true.")
-        scheme = parse_address(uri).scheme if uri else "udp"
-        return {"vehicle_uri": free_loopback_uri(scheme), "mocap_topic": POSE_TOPIC}
+        if uri:
+            link_for(uri).level_for(vehicle)
+        emulator = emulator_for(vehicle)
+        try:
+            return {"vehicle_uri": emulator.loopback_uri(uri), "mocap_topic": POSE_TOPIC}
+        except InputError as error:
+            raise given.error("vehicle_uri", f"{error} Remove this, or emulate:=true.") from None
     if not uri:
         raise InputError("A flight needs the vehicle's address. Add vehicle_uri:=udp://HOST:PORT, or emulate:=true.")
     link_for(uri)

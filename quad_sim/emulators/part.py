@@ -1,15 +1,15 @@
-"""The part `qball2_emulator`: the simulator behind the vehicle's packets, in real time."""
+"""The part `qball2_emulator`: the simulator behind any vehicle's packets, in real time."""
 
 from math import inf
 
 from ics_common import topics
-from ics_common.errors import InputError
 from ics_common.packets import WATCHDOG
 from ics_common.part import Context, Parameter, Status
 from ics_common.priority import HIGHEST
 from ics_common.signals import FlightState, Level
-from ics_common.stream import Server, Transport, is_loopback, parse_address
-from quad_sim.emulators.qball2 import POSE_TOPIC, Emulator
+from ics_common.stream import Transport
+from quad_sim.emulators.base import POSE_TOPIC
+from quad_sim.emulators.choice import emulator_for
 from quad_sim.part import WorldPart
 
 CATCH_UP_PERIOD_SHARE = 0.5
@@ -24,8 +24,9 @@ class EmulatorPart(WorldPart):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._stream = context.load(Transport, self._serve)
-        self.emulator = Emulator(self.vehicle, self.simulator, self.setting("seed"))
+        kind = emulator_for(self.vehicle)
+        self._stream = context.load(Transport, lambda: kind.serve(self.setting("vehicle_uri")))
+        self.emulator = kind(self.vehicle, self.simulator, self.setting("seed"))
         self._shift = inf
         self._stepped = self._warned = -inf
         self._late_steps = 0
@@ -63,19 +64,13 @@ class EmulatorPart(WorldPart):
         self._tell_truth(shift)
 
     def status(self) -> Status:
-        return Level.OK, f"motors {self.emulator.model.state.name.lower()}", {"late_steps": str(self._late_steps)}
+        return Level.OK, self.emulator.status(), {"late_steps": str(self._late_steps)}
 
     def may_exit(self) -> bool:
         return self.emulator.at_rest
 
     def close(self) -> None:
         self._stream.close()
-
-    def _serve(self) -> Transport:
-        address = parse_address(self.setting("vehicle_uri"))
-        if not is_loopback(address.host):
-            raise InputError(f"vehicle_uri is {address}, but the emulator serves only loopback. Use 127.0.0.1.")
-        return Server(address)
 
     def _take_state(self, state: FlightState) -> None:
         if state.takeoff_time:

@@ -1,41 +1,43 @@
-"""The simulator as the bridge and a motion-capture driver would meet a real vehicle."""
+"""The simulator as the bridge and a motion-capture driver would meet a real QBall-2."""
 
-import numpy as np
-
-from ics_common.markers import Markers
+from ics_common.errors import InputError
 from ics_common.packets import MotorMap, MotorState
 from ics_common.signals import Pose
+from ics_common.stream import Server, Transport, free_loopback_uri, parse_address, require_loopback
 from ics_common.vehicle import Vehicle
+from quad_sim.emulators.base import Emulator
 from quad_sim.emulators.onboard import OnBoardModel
-from quad_sim.emulators.radio import Radio
 from quad_sim.simulator import Simulator
 
-POSE_TOPIC = "emulator/pose"
 
-
-class Emulator:
-    """It waits for nobody: each `step` is one period, with whatever command has come by then.
-
-    `now` is the caller's clock, which runs at the simulator's rate but may be late or early.
-    """
-
+class QBall2Emulator(Emulator):
     def __init__(self, vehicle: Vehicle, simulator: Simulator, seed: int) -> None:
-        self._simulator = simulator
-        self._motors, self._markers = MotorMap(vehicle), Markers(vehicle.mocap)
-        self._up, self._down = (Radio(simulator.script, np.random.default_rng([seed, way])) for way in (1, 2))
+        super().__init__(vehicle, simulator, seed)
+        self._motors = MotorMap(vehicle)
         self._accepted_at = 0.0
         self.model = OnBoardModel(vehicle)
 
-    @property
-    def at_rest(self) -> bool:
-        return self.model.state is not MotorState.ON and self._simulator.on_floor
+    @classmethod
+    def loopback_uri(cls, uri: str) -> str:
+        try:
+            return free_loopback_uri(parse_address(uri).scheme if uri else "udp")
+        except InputError:
+            raise InputError("a vehicle with no autopilot is emulated only over udp:// or tcpip://.") from None
 
-    def receive(self, data: bytes, now: float) -> None:
-        self._up.send(data, self._simulator.t)
-        self._deliver(now)
+    @classmethod
+    def serve(cls, uri: str) -> Transport:
+        address = parse_address(uri)
+        require_loopback(address.host, uri)
+        return Server(address)
+
+    @property
+    def motors_on(self) -> bool:
+        return self.model.state is MotorState.ON
+
+    def status(self) -> str:
+        return f"motors {self.model.state.name.lower()}"
 
     def step(self, now: float) -> tuple[list[bytes], list[Pose]]:
-        """The bytes for the bridge, and the poses as a driver reports them, on the simulator's clock."""
         simulator, model = self._simulator, self.model
         poses, _, imu = simulator.step(self._motors.to_shares(model.outputs(simulator.t)))
         self._deliver(now)
@@ -44,7 +46,6 @@ class Emulator:
         self._down.send(model.telemetry(imu, simulator.voltage, held), imu.t)
         return self._down.arrivals(imu.t), [self._markers.to_reported(pose) for pose in poses]
 
-    def _deliver(self, now: float) -> None:
-        for data in self._up.arrivals(self._simulator.t):
-            if self.model.receive(data, self._simulator.t):
-                self._accepted_at = now
+    def take(self, data: bytes, now: float) -> None:
+        if self.model.receive(data, self._simulator.t):
+            self._accepted_at = now

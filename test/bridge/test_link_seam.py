@@ -162,5 +162,5 @@ def test_a_scheme_without_a_sound_link_is_refused(installed, scheme, words):
 
 
 def test_the_emulator_stands_in_for_no_other_link(installed):
-    with pytest.raises(InputError, match="only the QBall-2"):
+    with pytest.raises(InputError, match="emulated only over udp"):
         make_plan("flight", {"vehicle_uri": "json://127.0.0.1:18000", "emulate": "true"})
