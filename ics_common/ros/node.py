@@ -73,9 +73,15 @@ class FlightNode(ParameterNode):
         return QoSProfile(depth=depth, reliability=ReliabilityPolicy.RELIABLE, durability=durability)
 
     def publisher(self, topic: Topic[T]) -> Callable[[T], None]:
-        publish = self.create_publisher(message_class(topic.type), topic.name, self.qos(topic)).publish
-        write = writer(topic)
-        return lambda signal: publish(write(signal))
+        qos, write = self.qos(topic), writer(topic)
+        publisher = self.create_publisher(message_class(topic.type), topic.name, qos)
+        kept_for_later = qos.durability == DurabilityPolicy.TRANSIENT_LOCAL
+
+        def publish(signal: T) -> None:
+            if kept_for_later or publisher.get_subscription_count():
+                publisher.publish(write(signal))
+
+        return publish
 
     def subscribe(self, topic: Topic[T], callback: Callable[[T], object], depth: int | None = None) -> None:
         """Give `depth` where no message may be missed, as for a log."""
