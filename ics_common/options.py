@@ -59,6 +59,10 @@ POSITION, ATTITUDE, ESTIMATOR = "position_controller", "attitude_controller", "p
 OPTIONS: dict[str, Any] = {POSITION: PositionOptions, ATTITUDE: AttitudeOptions, ESTIMATOR: EstimatorOptions}
 AXES = {POSITION: ("x", "y", "z"), ATTITUDE: ("roll", "pitch", "yaw"), ESTIMATOR: ()}
 GAIN_NAMES = ("k1", "k2", "gamma", "kp", "ki", "kd")
+LAW_PREFIX = "law."
+"""Begins each parameter that a law other than ours declares. They belong to `position_controller`."""
+LAW_FACTS = "law_facts."
+"""Begins the other numbers that describe such a law on `gains/position_controller`."""
 
 T = TypeVar("T", bound="LoopOptions | EstimatorOptions")
 
@@ -71,11 +75,13 @@ def tuning_names(node: str) -> list[str]:
 
 def with_options(options: T, entries: Mapping[str, Entry]) -> T:
     """The options after checking and applying those among `entries`."""
-    given = {name: entry for name, entry in entries.items() if not name.startswith("gains.")}
+    given = {name: entry for name, entry in entries.items() if not name.startswith(("gains.", LAW_PREFIX))}
     parsed = build(type(options), Entry(given, ""), "")
     return dataclasses.replace(options, **{name: getattr(parsed, name) for name in given})
 
 
 def nodes_with(name: str) -> list[str]:
-    """The nodes that have this gain or option."""
+    """The nodes that have this gain or option. Whether the chosen law has it is for that law to say."""
+    if name.startswith(LAW_PREFIX):
+        return [POSITION]
     return [node for node in OPTIONS if name in tuning_names(node)]

@@ -100,6 +100,8 @@ BRIDGE_LOST = "bridge_lost"
 """The failsafe by which the flight manager records that the bridge is silent. It is no order to a living bridge."""
 SLOW_LINK = "slow_link"
 """The failsafe by which the flight manager hands the vehicle to the bridge's backup pilot."""
+LAW_FAILED = "controller"
+"""The failsafe by which our own law takes over from another. `position_controller` announces it."""
 
 
 class FlightState(NamedTuple):

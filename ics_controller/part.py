@@ -1,4 +1,4 @@
-"""The parts `position_controller` and `attitude_controller`."""
+"""The parts `position_controller`, where the chosen law runs, and `attitude_controller`, which does the rest."""
 
 from functools import partial
 from typing import Any
@@ -6,15 +6,17 @@ from typing import Any
 from ics_common import topics
 from ics_common.errors import RefusedError
 from ics_common.frames import ZERO
-from ics_common.options import ATTITUDE, AXES, OPTIONS, POSITION
+from ics_common.options import ATTITUDE, AXES, LAW_PREFIX, OPTIONS, POSITION
 from ics_common.part import Context, Parameter, Status, Use
-from ics_common.signals import AttitudeSetpoint, Disturbance, FlightState, Level, Odometry, Reference
+from ics_common.signals import Command, Disturbance, FlightState, Level, Motors, Odometry, Reference
 from ics_common.topics import Topic
-from ics_common.tuned_part import TunedPart, option_parameters
-from ics_controller.analysis.margins import check_stability
-from ics_controller.backstepping.attitude import AttitudeController
+from ics_common.tuned_part import GAIN_SET, TunedPart, option_parameters
+from ics_controller.analysis.margins import check_stability, unchecked
 from ics_controller.backstepping.gains import LIMITS
 from ics_controller.backstepping.position import PositionController
+from ics_controller.laws.guest import GuestController
+from ics_controller.laws.inner_loops import InnerLoop, check_levels, inner_loop
+from ics_controller.laws.source import OURS
 from ics_controller.tuner import Tuner
 from ics_controller.tuning import Tuning, load_tuning
 
@@ -31,14 +33,16 @@ _DESCRIPTIONS = {
 class ControllerPart(TunedPart):
     """What the two share: the estimates, gains as parameters, both gates, and the gains in force as a topic."""
 
-    def __init__(
-        self, context: Context, kind: type[PositionController | AttitudeController], terms: Topic[Any]
-    ) -> None:
+    PARAMETERS = (GAIN_SET, Parameter("controller", OURS, "The law: ics, pid, se3 or a Python file."))
+
+    def __init__(self, context: Context, terms: Topic[Any]) -> None:
         super().__init__(context)
         self._warning = ""
         tuning = context.load(Tuning, self._read_tuning)
-        self.controller: Any = kind(self.vehicle, tuning)
-        self.tuner = Tuner(self.NAME, self.vehicle, tuning, self.controller.law)
+        check_levels(tuning, context.level)
+        self.controller = self._build(tuning)
+        guest = self.controller if isinstance(self.controller, GuestController) else None
+        self.tuner = Tuner(self.NAME, self.vehicle, tuning, self.controller.law, guest)
         self._inertia, self._disturbance = self.vehicle.unladen, Disturbance()
         self._terms_clock = self.vehicle.slow_clock()
         self._publish_gains = self.output(topics.GAINS[self.NAME])
@@ -78,8 +82,12 @@ class ControllerPart(TunedPart):
     def status(self) -> Status:
         return (Level.WARN, self._warning, {}) if self._warning else super().status()
 
+    def _build(self, tuning: Tuning) -> Any:
+        raise NotImplementedError
+
     def _read_tuning(self) -> Tuning:
-        tuning = load_tuning(self.setting("gain_set"), self.vehicle).with_layer({self.NAME: self.start_up_tuning()})
+        tuning = load_tuning(self.setting("gain_set"), self.vehicle, self.setting("controller"))
+        tuning = tuning.with_layer({self.NAME: self.start_up_tuning()})
         self._warning = check_stability(self.vehicle, tuning, self.NAME)
         return tuning
 
@@ -89,7 +97,7 @@ class ControllerPart(TunedPart):
 
     def _after_step(self, t: float, airborne: bool) -> None:
         if self.tuner.step(t, airborne):
-            self._warning = self.tuner.objection()
+            self._warning = self.tuner.objection() or unchecked(self.tuner.tuning)
             self._show_tuning()
         if self._terms_clock.due(t) and self._publish_terms.receivers:
             self._publish_terms(self.controller.terms(t))
@@ -106,30 +114,52 @@ class ControllerPart(TunedPart):
 
 
 class PositionPart(ControllerPart):
+    """It commands at the chosen law's level, even after our own law has taken over."""
+
     NAME = POSITION
 
     def __init__(self, context: Context) -> None:
-        super().__init__(context, PositionController, topics.POSITION_TERMS)
+        super().__init__(context, topics.POSITION_TERMS)
         self._reference, self._state = Reference(0.0, ZERO), FlightState()
-        self._publish_setpoint = self.output(topics.ATTITUDE_SETPOINT)
+        self._publish_command = self.output(topics.COMMANDS[self.tuner.tuning.level])
         self._keep_newest(topics.REFERENCE, "_reference")
         self._keep_newest(topics.FLIGHT_STATE, "_state")
         self.step_on(self._step, topics.ODOM)
 
+    def tuning_parameters(self) -> list[Parameter]:
+        parameters, law = super().tuning_parameters(), self.tuner.tuning.law
+        if law and law.source:
+            for name, (attribute, declared) in law.source.declared.items():
+                value = law.values[LAW_PREFIX + name]
+                description = declared.description or f"{attribute} of {law.name}."
+                parameters.append(Parameter(LAW_PREFIX + name, value, description, declared.limits, live=True))
+        return parameters
+
+    def _build(self, tuning: Tuning) -> PositionController | GuestController:
+        return (GuestController if tuning.law else PositionController)(self.vehicle, tuning)
+
     def _step(self, odometry: Odometry) -> None:
         state = self._state
-        self._publish_setpoint(self.controller.step(odometry, self._reference, state, self._inertia, self._disturbance))
+        self._publish_command(self.controller.step(odometry, self._reference, state, self._inertia, self._disturbance))
         self._after_step(odometry.t, state.airborne)
 
 
 class AttitudePart(ControllerPart):
+    """Our own loops from the law's level to the vehicle's. Where those are the same, it only publishes the terms."""
+
     NAME = ATTITUDE
 
     def __init__(self, context: Context) -> None:
-        super().__init__(context, AttitudeController, topics.ATTITUDE_TERMS)
-        self._publish_motors = self.output(topics.MOTORS)
-        self.step_on(self._step, topics.ODOM, topics.ATTITUDE_SETPOINT)
+        super().__init__(context, topics.ATTITUDE_TERMS)
+        given = self.tuner.tuning.level
+        self._publish_command = self.output(topics.COMMANDS[context.level]) if given < context.level else None
+        self.step_on(self._step, topics.ODOM, topics.COMMANDS[given])
 
-    def _step(self, odometry: Odometry, setpoint: AttitudeSetpoint) -> None:
-        self._publish_motors(self.controller.step(odometry, setpoint, self._inertia, self._disturbance))
-        self._after_step(odometry.t, setpoint.airborne)
+    def _build(self, tuning: Tuning) -> InnerLoop:
+        return inner_loop(self.vehicle, tuning, tuning.level, self.context.level)
+
+    def _step(self, odometry: Odometry, given: Command) -> None:
+        command = self.controller.step(odometry, given, self._inertia, self._disturbance)
+        if self._publish_command:
+            self._publish_command(command)
+        self._after_step(odometry.t, not isinstance(given, Motors) and given.airborne)

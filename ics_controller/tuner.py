@@ -10,34 +10,54 @@ from ics_common.files.gain_file import check_name
 from ics_common.options import ATTITUDE, AXES, GATE_OPTIONS, POSITION
 from ics_common.signals import Event, Level, LinkStatus, Settings
 from ics_common.vehicle import Vehicle
-from ics_controller.analysis.margins import INNER_FIRST, Margins, affected_loops, check_stability, gate, margins
+from ics_controller.analysis.margins import (
+    INNER_FIRST,
+    Margins,
+    affected_loops,
+    check_stability,
+    gate,
+    margins,
+    stand_in_warning,
+)
 from ics_controller.analysis.oscillation import OscillationDetector
 from ics_controller.backstepping.law import ControlLaw
 from ics_controller.gain_fade import FADE_TIME
+from ics_controller.laws.guest import GuestController
 from ics_controller.tuning import Tuning
 
 REVERT_TIME = 0.05
-_NOISE_FLOOR = {POSITION: 0.004, ATTITUDE: radians(0.75)}
+_NOISE_FLOOR = dict.fromkeys(AXES[POSITION], 0.004) | dict.fromkeys(AXES[ATTITUDE], radians(0.75))
+"""The smallest swing of each axis's error that is not noise."""
 
 
 class Tuner:
-    """`tuning` holds this node's gains and the newest known of the other nodes'."""
+    """`tuning` holds this node's gains and the newest known of the other nodes'.
 
-    def __init__(self, node: str, vehicle: Vehicle, tuning: Tuning, law: ControlLaw) -> None:
-        self._node, self._vehicle, self._law = node, vehicle, law
-        self._detector = OscillationDetector(_NOISE_FLOOR[node])
+    Args:
+        law: our own, on this node's axes.
+        guest: another law that flies in its place. Its parameters are changed, and changed back, like our gains.
+    """
+
+    def __init__(
+        self, node: str, vehicle: Vehicle, tuning: Tuning, law: ControlLaw, guest: GuestController | None = None
+    ) -> None:
+        self._node, self._vehicle, self._law, self._guest = node, vehicle, law, guest
+        self._axes = tuning.law.axes if guest and tuning.law else AXES[node]
+        self._detector = OscillationDetector(1.0)
         self._trusted = self.tuning = tuning
         self._t = self._delay = 0.0
         self._untried = False
-        self.events: list[Event] = []
+        self.events: list[Event] = guest.events if guest else []
         """What happened since the caller last cleared this list."""
 
     @property
     def settings(self) -> Settings:
-        return Settings(self._t, {name: float(value) for name, value in self.tuning.parameters(self._node).items()})
+        return Settings(self._t, self.tuning.published(self._node))
 
     def set_peer(self, node: str, settings: Settings) -> None:
         self.tuning = self.tuning.with_published(node, settings.values)
+        if self._guest:  # It keeps an attitude loop of ours, in case it must land the vehicle.
+            self._guest.retune(self.tuning, FADE_TIME)
 
     def set_link(self, link: LinkStatus) -> None:
         self._delay = link.delay
@@ -45,13 +65,17 @@ class Tuner:
     def judge(self, values: Mapping[str, object]) -> tuple[Tuning, str]:
         """The tuning that these values would make, and a warning or "". Raises `RefusedError`; changes nothing."""
         wanted, axes = self._propose(values)
-        return wanted, check_stability(self._vehicle, wanted, self._node, self._margins(wanted, axes))
+        warnings = [check_stability(self._vehicle, wanted, self._node, self._margins(wanted, axes))]
+        if wanted.guest and wanted.gains != self.tuning.gains:
+            warnings.append(wanted.remark_on_idle_gains(self.tuning))
+            warnings.append(stand_in_warning(self._vehicle.with_measured_delay(self._delay), wanted))
+        return wanted, " ".join(filter(None, warnings))
 
     def _propose(self, values: Mapping[str, object]) -> tuple[Tuning, list[str]]:
         """The first gate. Gives the tuning, and the loops for the second to check."""
         node, present = self._node, self.tuning
-        entries = {name: Entry(str(value), node) for name, value in values.items()}
         try:
+            entries = {name: Entry.of(value, node) for name, value in values.items()}
             for name, entry in entries.items():
                 check_name(node, name, entry)
             wanted = present.with_layer({node: entries})
@@ -64,7 +88,8 @@ class Tuner:
         changed = {axis for axis in AXES[node] if wanted.gains[axis] != present.gains[axis]}
         # With a check off, any loop may be the one to warn of.
         checked = wanted.position.stability_check and wanted.attitude.stability_check
-        return wanted, affected_loops(changed) if checked and not options else list(INNER_FIRST)
+        gains_alone = not options and wanted.law == present.law
+        return wanted, affected_loops(changed) if checked and gains_alone else list(INNER_FIRST)
 
     def _margins(self, tuning: Tuning, axes: Iterable[str] = INNER_FIRST) -> list[Margins]:
         return margins(self._vehicle.with_measured_delay(self._delay), tuning, axes)
@@ -75,37 +100,58 @@ class Tuner:
 
     def apply(self, tuning: Tuning) -> None:
         """Put a tuning from `judge` in force."""
-        changed = [axis for axis in AXES[self._node] if tuning.gains[axis] != self.tuning.gains[axis]]
-        if changed:
+        changes = [
+            f"{axis}: kp {gains.kp:.4g}, ki {gains.ki:.4g}, kd {gains.kd:.4g}"
+            for axis in AXES[self._node]
+            if (gains := tuning.gains[axis]) != self.tuning.gains[axis]
+        ]
+        if self._guest and tuning.law and self.tuning.law:
+            before = self.tuning.law.values
+            changes += [f"{name} {value:.4g}" for name, value in tuning.law.values.items() if value != before[name]]
+        if changes:
             # Several changes in quick succession are undone together, since any of them may be the cause.
             if not self._detector.watching(self._t):
                 self._trusted = self.tuning
-            self._detector.watch(self._t, len(AXES[self._node]))
+            self._detector.watch(self._t, len(self._axes))
             self._untried = True
-            self._law.retune(tuning.gains_of(self._node), FADE_TIME)
-            gains = tuning.gains
-            text = "; ".join(f"{a}: kp {gains[a].kp:.4g}, ki {gains[a].ki:.4g}, kd {gains[a].kd:.4g}" for a in changed)
-            self.events.append(Event(self._t, "gain_change", text))
+            self._retune(tuning, FADE_TIME)
+            self.events.append(Event(self._t, "gain_change", "; ".join(changes)))
         self.tuning = tuning
 
     def step(self, t: float, airborne: bool) -> bool:
-        """Call after each control step. Returns whether the previous gains were put back."""
+        """Call after each control step. Returns whether the tuning has changed by itself."""
         self._t = t
+        if self._guest and (law := self.tuning.law) and law.relieved != self._guest.relieved:
+            self.tuning = replace(self.tuning, law=replace(law, relieved=self._guest.relieved))
+            return True
         if not (self._untried or self._detector.watching(t)):
             return False
         if self._untried or not airborne:
             # Gains that were changed on the floor, or before any step, are first tried at the next take-off.
             self._untried = False
-            self._detector.watch(t, len(AXES[self._node]))
+            self._detector.watch(t, len(self._axes))
             return False
-        axis = self._detector.update(t, self._law.error)
-        if axis is None:
+        errors = self._guest.errors if self._guest else self._law.error
+        index = self._detector.update(t, [error / _NOISE_FLOOR[axis] for axis, error in zip(self._axes, errors)])
+        if index is None:
             return False
-        own = {name: self._trusted.gains[name] for name in AXES[self._node]}
-        self.tuning = replace(self.tuning, gains={**self.tuning.gains, **own})
-        self._law.retune(self.tuning.gains_of(self._node), REVERT_TIME)
-        text = f"{AXES[self._node][axis]} oscillates after a gain change. The previous gains are back in force."
+        self._revert()
+        text = f"{self._axes[index]} oscillates after a gain change. The previous gains are back in force."
         if objection := self.objection():
             text += f" Even so, {objection}: land."
         self.events.append(Event(t, "failsafe/oscillation", text, Level.WARN))
         return True
+
+    def _revert(self) -> None:
+        trusted, law = self._trusted, self.tuning.law
+        if self._guest and trusted.law:
+            law = replace(trusted.law, relieved=self._guest.relieved)
+        own = {axis: trusted.gains[axis] for axis in AXES[self._node]}
+        self.tuning = replace(self.tuning, gains={**self.tuning.gains, **own}, law=law)
+        self._retune(self.tuning, REVERT_TIME)
+
+    def _retune(self, tuning: Tuning, fade_time: float) -> None:
+        if self._guest:
+            self._guest.retune(tuning, fade_time)
+        else:
+            self._law.retune(tuning.gains_of(self._node), fade_time)

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from math import inf
 
 from ics_common import topics
-from ics_common.files.gain_file import read_layers
+from ics_common.files.gain_file import read_estimator_options
 from ics_common.options import ESTIMATOR, EstimatorOptions, with_options
 from ics_common.part import Context, Parameter, Part, Status, Use
 from ics_common.signals import POWERED, Event, FlightState, FusionStatus, Imu, Level, Odometry, Settings
@@ -84,11 +84,8 @@ class EstimatorPart(TunedPart):
         return Level.OK, "running", {"mass_kg": f"{self.estimator.inertia.mass:.4g}"}
 
     def _read_options(self) -> EstimatorOptions:
-        layers = read_layers(self.setting("gain_set") or self.vehicle.gains, self.vehicle.gains)
-        options = EstimatorOptions()
-        for entries in (*(layer[ESTIMATOR] for layer in layers), self.start_up_tuning()):
-            options = with_options(options, entries)
-        return options
+        options = read_estimator_options(self.setting("gain_set") or self.vehicle.gains, self.vehicle.gains)
+        return with_options(options, self.start_up_tuning())
 
     def _take_state(self, state: FlightState) -> None:
         self._state = state

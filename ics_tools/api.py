@@ -9,7 +9,7 @@ from typing import Any
 from ics_bridge.links.base import Link, OnSilence, Reaction, Reading
 from ics_common.errors import InputError, RefusedError
 from ics_common.signals import Battery, CommandLevel, Imu, Pose
-from ics_controller.analysis.margins import check_stability, margins
+from ics_controller.analysis.margins import check_stability, margins, unchecked
 from ics_tools.flight.autopilot import SensorLoop
 from ics_tools.flight.setup import load_setup
 from ics_tools.flight.simulation import Flight
@@ -38,7 +38,7 @@ class Autopilot(SensorLoop):
     Events, such as a failsafe with its reason, go to the logger `ics_quadrotor`.
 
     Args:
-        scenario, gains, vehicle, settings: as for `simulate`. The wind, the payload and the faults are left to you.
+        scenario, gains, vehicle, settings, controller: as for `simulate`. Wind, payload and faults are left to you.
     """
 
     def __init__(
@@ -47,9 +47,11 @@ class Autopilot(SensorLoop):
         gains: str | Path | None = None,
         vehicle: str | Path = "qball2",
         settings: Mapping[str, object] | None = None,
+        *,
+        controller: str | Path = "ics",
     ) -> None:
-        _check_files(scenario=scenario, gains=gains or "", vehicle=vehicle)
-        setup = load_setup(scenario, gains, vehicle, _checked(settings))
+        _check_files(scenario=scenario, gains=gains or "", vehicle=vehicle, controller=controller)
+        setup = load_setup(scenario, gains, vehicle, _checked(settings), controller=controller)
         if warning := check_stability(setup.vehicle, setup.tuning):
             warnings.warn(warning, stacklevel=2)
         super().__init__(setup)
@@ -64,6 +66,7 @@ def simulate(
     settings: Mapping[str, object] | None = None,
     seed: int = 0,
     world: str | Path = "builtin",
+    controller: str | Path = "ics",
 ) -> dict[str, Any]:
     """Fly a scenario in this process, as `ics sim` does, and give its summary.
 
@@ -73,22 +76,31 @@ def simulate(
         settings: what `--set` takes, such as `{"gains.x.kd": 4, "scenario.wind.speed_m_s": 8}`.
         seed: seeds the sensors' noise.
         world: the physics: `builtin`, `mujoco`, `rotorpy` or a Python file.
+        controller: `ics`, `pid`, `se3` or a Python file.
     """
-    _check_files(scenario=scenario, gains=gains or "", vehicle=vehicle, world=world)
-    flight = Flight(
-        load_setup(scenario, gains, vehicle, _checked(settings), seed, world).with_trajectory(str(trajectory or ""))
-    )
+    _check_files(scenario=scenario, gains=gains or "", vehicle=vehicle, world=world, controller=controller)
+    setup = load_setup(scenario, gains, vehicle, _checked(settings), seed, world, controller)
+    flight = Flight(setup.with_trajectory(str(trajectory or "")))
     if flight.warning:
         warnings.warn(flight.warning, stacklevel=2)
     return flight.run().as_dict()
 
 
 def loop_margins(
-    gains: str | Path | None = None, *, vehicle: str | Path = "qball2", settings: Mapping[str, object] | None = None
+    gains: str | Path | None = None,
+    *,
+    vehicle: str | Path = "qball2",
+    settings: Mapping[str, object] | None = None,
+    controller: str | Path = "ics",
 ) -> dict[str, Any]:
-    """Each axis's gains, crossover and margins, as `ics margins --json` has them under `loops`."""
-    _check_files(gains=gains or "", vehicle=vehicle)
-    setup = load_setup("hover", gains, vehicle, _checked(settings))
+    """Each axis's gains, crossover and margins, as `ics margins --json` has them under `loops`.
+
+    The loops of a law that has no linear model are left out, with a warning.
+    """
+    _check_files(gains=gains or "", vehicle=vehicle, controller=controller)
+    setup = load_setup("hover", gains, vehicle, _checked(settings), controller=controller)
+    if warning := unchecked(setup.tuning):
+        warnings.warn(warning, stacklevel=2)
     return margins_as_json(setup.tuning, margins(setup.vehicle, setup.tuning))
 
 

@@ -7,12 +7,21 @@ from pathlib import Path
 from ics_common.errors import InputError, suggest
 from ics_common.files.document import Entry, read_document
 from ics_common.files.resources import find_config
-from ics_common.options import AXES, GATE_OPTIONS, OPTIONS, nodes_with, tuning_names
+from ics_common.options import (
+    AXES,
+    ESTIMATOR,
+    GATE_OPTIONS,
+    OPTIONS,
+    EstimatorOptions,
+    nodes_with,
+    tuning_names,
+    with_options,
+)
 
 Layer = dict[str, dict[str, Entry]]
 """Values by node, then by parameter name."""
 
-_WIRING = ("gain_set", "vehicle", "lockstep", "linked", "command_level", "real_time_factor")
+_WIRING = ("gain_set", "controller", "vehicle", "lockstep", "linked", "command_level", "real_time_factor")
 _ROS_OWN = ("use_sim_time", "start_type_description_service")
 
 
@@ -38,7 +47,7 @@ def read_layers(gain_set: str | Path, fallback: str) -> list[Layer]:
         layer, base = _read_layer(path)
         layers.insert(0, layer)
         seen.append(path.resolve())
-        named = {name.split(".")[1] for values in layer.values() for name in values if "." in name}
+        named = {name.split(".")[1] for values in layer.values() for name in values if name.startswith("gains.")}
         if len(named) == sum(map(len, AXES.values())):
             return layers
         lower = _find_base(base, path) if base else find_config("gains", fallback)
@@ -49,8 +58,16 @@ def read_layers(gain_set: str | Path, fallback: str) -> list[Layer]:
         path = lower
 
 
+def read_estimator_options(gain_set: str | Path, fallback: str) -> EstimatorOptions:
+    """That part of a gain set alone, which is the same whatever law the set is for."""
+    options = EstimatorOptions()
+    for layer in read_layers(gain_set, fallback):
+        options = with_options(options, layer[ESTIMATOR])
+    return options
+
+
 def check_name(node: str, name: str, entry: Entry) -> None:
-    if name not in tuning_names(node):
+    if node not in nodes_with(name):
         raise entry.error(describe_missing(node, name, tuning_names(node)))
 
 

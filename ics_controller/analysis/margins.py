@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from ics_common.errors import RefusedError
 from ics_common.options import ATTITUDE, AXES, POSITION
 from ics_common.vehicle import Vehicle
-from ics_controller.analysis.linear_model import LinearModel, Loop
+from ics_controller.analysis.law_model import model_of, modelled_axes
+from ics_controller.analysis.linear_model import Loop
 from ics_controller.analysis.transfer import Polynomial, Transfer, is_hurwitz
 from ics_controller.tuning import Tuning
 
@@ -79,11 +80,11 @@ def _margins_at(loop: Loop, transfer: Transfer) -> Margins:
 
 
 def margins(vehicle: Vehicle, tuning: Tuning, axes: Iterable[str] = INNER_FIRST) -> list[Margins]:
-    """One result for each axis. For x and y it is the worse of the loops through roll and through pitch."""
-    model = LinearModel(vehicle, tuning)
-    tilts = ("pitch",) if tuning.gains["roll"] == tuning.gains["pitch"] else ("pitch", "roll")
+    """One result for each axis that has a model. For x and y, the worse of the loops through roll and pitch."""
+    model = model_of(vehicle, tuning)
+    tilts = ("pitch",) if tuning.alike("roll", "pitch") else ("pitch", "roll")
     results = []
-    for axis in axes:
+    for axis in filter(modelled_axes(tuning).__contains__, axes):
         carriers = ("",) if axis not in ("x", "y") else ("roll",) if axis == "y" and len(tilts) == 1 else tilts
         found = (loop_margins(model.loop(axis, through)) for through in carriers)
         results.append(min(found, key=lambda result: result.phase_margin_deg))
@@ -133,15 +134,37 @@ def gate(tuning: Tuning, results: Iterable[Margins], node: str = "") -> tuple[st
 def check_stability(vehicle: Vehicle, tuning: Tuning, node: str = "", results: list[Margins] | None = None) -> str:
     """The second gate, on `results` or else on every loop.
 
-    Raises `RefusedError`. Returns a warning if gains pass only because the check is off.
+    Raises `RefusedError`. Returns a warning, or "", about anything that passes unchecked.
     """
+    guest = tuning.guest
     standing, waived = gate(tuning, margins(vehicle, tuning) if results is None else results, node)
+    where = f"{vehicle.name} with {guest.name}" if guest else vehicle.name
+    if standing and guest:
+        raise RefusedError(
+            f"On {where}, {standing}. With the same --controller, `ics margins` shows every loop"
+            + (", and `ics tune` finds values that pass." if guest.model else ". That loop is our own: see its gains.")
+        )
     if standing:
         raise RefusedError(
-            f"On {vehicle.name}, {standing}. Lower that loop's kp or ki, or move its kd, which can be too high as "
+            f"On {where}, {standing}. Lower that loop's kp or ki, or move its kd, which can be too high as "
             "well as too low; `ics margins --out DIR` draws the stable region."
         )
-    return waived and f"stability_check is off, and on {vehicle.name} {waived}. The vehicle may crash."
+    warnings = [waived and f"stability_check is off, and on {where} {waived}. The vehicle may crash."]
+    warnings += [unchecked(tuning), stand_in_warning(vehicle, tuning) if results is None else ""]
+    return " ".join(filter(None, warnings))
+
+
+def unchecked(tuning: Tuning) -> str:
+    """Says so if the law has no model."""
+    guest = tuning.guest
+    return f"{guest.name} has no linear model, so its stability was not checked." if guest and not guest.model else ""
+
+
+def stand_in_warning(vehicle: Vehicle, tuning: Tuning) -> str:
+    """Our own gains are no reason to refuse another law, but they are what lands the vehicle if it fails."""
+    ours = replace(tuning, law=None)
+    reason = " and ".join(filter(None, gate(ours, margins(vehicle, ours)))) if tuning.guest else ""
+    return reason and f"If this law fails, our own may not land the vehicle: with its gains, {reason}. Run `ics tune`."
 
 
 def _on_grid(polynomial: Polynomial) -> NDArray[np.complex128]:

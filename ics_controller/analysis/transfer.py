@@ -21,7 +21,7 @@ def polynomial_sum(a: Polynomial, b: Polynomial) -> Polynomial:
     return total
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Transfer:
     """A ratio of polynomials in s. Sums, products and quotients work with numbers too: `kp + ki / s + kd * s`."""
 
@@ -31,6 +31,10 @@ class Transfer:
     @classmethod
     def of(cls, numerator: ArrayLike, denominator: ArrayLike = (1.0,)) -> Transfer:
         return cls(np.array(numerator, float), np.array(denominator, float))
+
+    def __eq__(self, other: object) -> bool:
+        """Coefficient for coefficient."""
+        return isinstance(other, Transfer) and all(map(np.array_equal, vars(self).values(), vars(other).values()))
 
     def __mul__(self, other: Transfer | float) -> Transfer:
         if not isinstance(other, Transfer):

@@ -95,6 +95,11 @@ class Health:
         return self.fusion is not None and self.fusion.pose_age > COAST
 
     @property
+    def law_failed(self) -> bool:
+        """Whether our own law has taken over from another."""
+        return self._tuning.law is not None and self._tuning.law.relieved
+
+    @property
     def delay(self) -> float:
         """The measured delay of the whole loop."""
         return self.link.delay if self.link else 0.0
@@ -154,4 +159,4 @@ def judge_delay(vehicle: Vehicle, tuning: Tuning, delay: float) -> tuple[str, fl
         reason = f"with the link's delay of {1e3 * delay:.0f} ms, {reason}; improve the link or soften the gains"
     if not (tuning.position.stability_check and tuning.attitude.stability_check):
         return reason, inf
-    return reason, slower.loop_delay + min(result.delay_margin_s for result in results)
+    return reason, slower.loop_delay + min((result.delay_margin_s for result in results), default=inf)

@@ -10,6 +10,7 @@ from ics_common.signals import (
     BRIDGE_LOST,
     DESCENDING,
     FLYING,
+    LAW_FAILED,
     POWERED,
     SLOW_LINK,
     TIME_TOLERANCE,
@@ -155,9 +156,12 @@ class FlightManager:
             self._enter(Phase.DISARMED)
         elif self.state.phase in FLYING and not self.state.failsafe:
             self._announce(name, f"{text} Landing.")
-            if self.state.phase not in DESCENDING:
-                self._guidance.land(self._odometry)
-                self._enter(Phase.LANDING)
+            self._stop_and_land()
+
+    def _stop_and_land(self) -> None:
+        if self.state.phase not in DESCENDING:
+            self._guidance.land(self._odometry)
+            self._enter(Phase.LANDING)
 
     def tick(self, now: float) -> bool:
         """On hardware, call this by the clock, since estimates may stop. Returns whether `state` is new."""
@@ -257,6 +261,9 @@ class FlightManager:
             self._announce("mocap_lost", "Motion capture is lost. Descending level on the IMU.")
             self._guidance.descend_blind(odometry)
             self._enter(Phase.LANDING, blind=True)
+        elif self.health.law_failed and self.state.phase in FLYING and not self.state.failsafe:
+            self.state = self.state._replace(failsafe=LAW_FAILED)  # position_controller has announced the reason.
+            self._stop_and_land()
         elif reason := self.health.reason_to_land(odometry):
             self.abort(*reason)
 

@@ -8,6 +8,7 @@ from typing import TypeVar
 from ics_common.files.document import parse_value
 from ics_common.files.resources import VERSION
 from ics_common.files.schema import build_file
+from ics_controller.laws.source import OURS
 from ics_tools.flight.setup import FlightSetup
 
 T = TypeVar("T")
@@ -22,6 +23,7 @@ def describe(setup: FlightSetup, scored: str) -> dict[str, str]:
         "version": VERSION,
         "vehicle": setup.vehicle.name,
         "scenario": setup.scenario.name,
+        "controller": setup.controller,
         "gains": setup.gain_set,
         "seed": str(setup.seed),
         "world": setup.world,
@@ -31,6 +33,11 @@ def describe(setup: FlightSetup, scored: str) -> dict[str, str]:
         "scenario_file": json.dumps(asdict(setup.scenario), ensure_ascii=False),
         "gain_file": setup.tuning.to_yaml(),
     }
+
+
+def flown_with(info: Mapping[str, str]) -> str:
+    """For a heading: the law if it is not ours, or else the gain set."""
+    return info.get("gains", "its gains") if info.get("controller", OURS) == OURS else info["controller"]
 
 
 def names(info: Mapping[str, str]) -> dict[str, str]:

@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     address = parse_address(arguments.uri)
-    setup = load_setup("hover", arguments.gains, arguments.vehicle, arguments.set)
+    setup = load_setup("hover", arguments.gains, arguments.vehicle, arguments.set, controller=arguments.controller)
     failures = 0
     with ExitStack() as stack:
         rig = stack.enter_context(closing(Rig(setup.vehicle, address, _pose_source(arguments, stack))))

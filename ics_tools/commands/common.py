@@ -6,6 +6,9 @@ from argparse import ArgumentParser, ArgumentTypeError
 def add_setup_arguments(parser: ArgumentParser) -> None:
     """The options that `load_setup` takes."""
     parser.add_argument("--gains", metavar="G", help="a shipped gain set or a gain file (default: the vehicle's own)")
+    parser.add_argument(
+        "--controller", metavar="LAW", default="ics", help="ics, pid, se3 or a Python file (default: ics)"
+    )
     add_vehicle_arguments(parser)
 
 

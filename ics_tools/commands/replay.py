@@ -4,9 +4,10 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from ics_common.errors import InputError
+from ics_common.files.gain_file import read_estimator_options
 from ics_common.options import ESTIMATOR
 from ics_common.vehicle import Vehicle, load_vehicle
-from ics_controller.tuning import Tuning, load_tuning
+from ics_controller.tuning import Tuning
 from ics_tools.bags.info import rebuild
 from ics_tools.bags.reader import is_bag
 from ics_tools.commands.common import add_json_argument
@@ -64,11 +65,11 @@ def run(arguments: Namespace) -> int:
         log.warnings.append("The log has no motor commands, so the mass and inertia are not estimated.")
     elif log.motors and not log.battery:
         log.warnings.append("The log has no battery voltage, so the mass estimate takes the battery to start full.")
-    tuning = Tuning().with_published(ESTIMATOR, log.estimator_settings)
+    options = Tuning().with_published(ESTIMATOR, log.estimator_settings).estimator
     if arguments.gains:
-        tuning = load_tuning(arguments.gains, vehicle or load_vehicle())
+        options = read_estimator_options(arguments.gains, (vehicle or load_vehicle()).gains)
     with progress_bar(log.imu[-1].t - log.imu[0].t, "s") as progress:
-        result = replay(log, vehicle, tuning.estimator, rate or 0.0, progress)
+        result = replay(log, vehicle, options, rate or 0.0, progress)
     if result.rejected > len(result.given) / 10:
         log.warnings.append(
             f"{result.rejected} of {len(result.given)} poses were rejected. They may be repeated or jumping, "

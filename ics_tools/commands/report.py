@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ics_tools.bags.info import flown_with
 from ics_tools.commands.common import add_json_argument
 from ics_tools.flight.summary import format_summary
 from ics_tools.output import make_folder, user_path, warn
@@ -71,7 +72,7 @@ def _as_text(record: FlightRecord, advice: Review, folder: Path) -> str:
     name = record.info.get
     lines = [
         format_summary(
-            record.summary, name("scenario", record.label), name("gains", "its gains"), name("vehicle", "a vehicle")
+            record.summary, name("scenario", record.label), flown_with(record.info), name("vehicle", "a vehicle")
         ),
         *advice.remarks,
     ]

@@ -42,7 +42,15 @@ def run(arguments: Namespace) -> int:
     if ":=" in arguments.scenario and not os.path.exists(arguments.scenario):
         raise InputError(f"{arguments.scenario}: name:=value is for a launch. Here, write --name value.")
     scenario = arguments.scenario or ("hover" if arguments.trajectory else "figure_eight")
-    setup = load_setup(scenario, arguments.gains, arguments.vehicle, arguments.set, arguments.seed, arguments.world)
+    setup = load_setup(
+        scenario,
+        arguments.gains,
+        arguments.vehicle,
+        arguments.set,
+        arguments.seed,
+        arguments.world,
+        arguments.controller,
+    )
     setup = setup.with_trajectory(arguments.trajectory, arguments.timescale, arguments.vehicle_id, arguments.columns)
     atexit.register(gc.freeze)  # Spares the search for garbage in a process that is ending.
     out = arguments.out
@@ -55,7 +63,7 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         print(json.dumps(summary.as_dict()))
     else:
-        print(format_summary(summary, setup.scenario.name, setup.gain_set, setup.vehicle.name))
+        print(format_summary(summary, setup.scenario.name, setup.flown_with, setup.vehicle.name))
     if out:
         write_summary(summary, out)
     return int(summary.outcome != "landed")

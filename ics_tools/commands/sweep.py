@@ -21,8 +21,8 @@ EARLIER_GAINS = (
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = (
-        "--vary takes any name that --set does, and also gains, seed, payload_offset_m, payload_bearing_deg, "
-        f"{', '.join(SHORT_NAMES)}. Run the same command again to resume."
+        "--vary takes any name that --set does, and also gains, controller, seed, payload_offset_m, "
+        f"payload_bearing_deg, {', '.join(SHORT_NAMES)}. Run the same command again to resume."
     )
     parser.add_argument("scenario", nargs="?", default="figure_eight", help="a shipped scenario or a file")
     add_setup_arguments(parser)
@@ -58,12 +58,13 @@ def run(arguments: Namespace) -> int:
         samples,
         arguments.seed,
         world=arguments.world,
+        controller=arguments.controller,
     )
     sweep.check()
     need("plotly")
     out = make_folder(arguments.out)
     journal = Journal(out / "journal.txt", sweep)
-    remark = EARLIER_GAINS if journal.sweep.release else ""
+    remark = " ".join([*([EARLIER_GAINS] if journal.sweep.release else []), *sweep.remarks()])
     if remark:
         warn(remark)
     with progress_bar(sweep.size, "case") as progress:

@@ -15,14 +15,14 @@ from ics_tools.flight.setup import load_setup
 from ics_tools.output import user_path, writing
 from ics_tools.progress import progress_bar
 from ics_tools.tuning.autotune import Goal, confirm, search
-from ics_tools.tuning.margin_table import format_margins, margins_as_json
+from ics_tools.tuning.margin_table import format_margins, law_as_json, margins_as_json
 
 _GATE = {name: getattr(LoopOptions, name) for name in GATE_OPTIONS}
 _RANGES = {"margin": (15, 70), "bandwidth": (0.1, 200), "settling_time": (0.05, 60)}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.epilog = "The switches of --gains are kept, and its gains replaced."
+    parser.epilog = "The switches of --gains are kept, and its gains replaced. Another law's parameters are found too."
     add_setup_arguments(parser)
     add_world_argument(parser)
     speed = parser.add_mutually_exclusive_group()
@@ -42,14 +42,17 @@ def run(arguments: Namespace) -> int:
         if (text := getattr(arguments, name)) is not None
     }
     goal = Goal(wanted["margin"], wanted.get("bandwidth", 0.0), wanted.get("settling_time", 0.0))
-    setup = load_setup("hover", arguments.gains, arguments.vehicle, arguments.set, world=arguments.world)
+    setup = load_setup(
+        "hover", arguments.gains, arguments.vehicle, arguments.set, 0, arguments.world, arguments.controller
+    )
     vehicle, start = setup.vehicle, setup.tuning.with_settings(_GATE)
-    out = arguments.out or Path(f"{Path(arguments.vehicle).stem}_gains.yaml")
+    law = f"_{Path(start.law.name).stem}" if start.law else ""
+    out = arguments.out or Path(f"{Path(arguments.vehicle).stem}{law}_gains.yaml")
     if os.path.exists(out):
         raise InputError(f"{out}: it exists already. Name another file with --out.")
 
     with progress_bar(4, "stage") as progress:
-        tuning = search(vehicle, start, goal, progress)
+        tuning = search(vehicle, start, goal, lambda share: progress(3 * share))
         progress(3)
         flights = confirm(vehicle, tuning, setup.world)
     if failed := [flight.outcome for flight in flights if flight.outcome != "landed"]:
@@ -63,7 +66,8 @@ def run(arguments: Namespace) -> int:
     results = margins(vehicle, tuning)
     if arguments.json:
         summaries = [flight.as_dict() for flight in flights]
-        print(json.dumps({"file": str(out), "loops": margins_as_json(tuning, results), "flights": summaries}))
+        found = {"file": str(out), "loops": margins_as_json(tuning, results), "flights": summaries}
+        print(json.dumps(found | law_as_json(tuning)))
         return 0
     print(format_margins(tuning, results))
     for label, flight in zip(("as described", "with model errors"), flights):

@@ -1,14 +1,14 @@
 """Gather and check everything that a flight needs, before anything flies."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from pathlib import Path
 
 from ics_common.errors import InputError
 from ics_common.files.document import Entry
-from ics_common.files.gain_file import layer_of
 from ics_common.vehicle import Vehicle, load_vehicle
+from ics_controller.laws.source import OURS
 from ics_controller.trajectories.base import FlightPath
 from ics_controller.trajectories.load import Verdict, judge_mission
 from ics_controller.tuning import Tuning, load_tuning
@@ -29,6 +29,17 @@ class FlightSetup:
     seed: int = 0
     world: str = "builtin"
     """The simulator's physics: a shipped world's name, or a Python file."""
+    remark: str = field(default="", compare=False)
+    """Says which settings have no effect on this flight."""
+
+    @property
+    def controller(self) -> str:
+        return self.tuning.law.name if self.tuning.law else OURS
+
+    @property
+    def flown_with(self) -> str:
+        """For a heading: the law if it is not ours, or else the gain set."""
+        return self.tuning.law.name if self.tuning.law else self.gain_set
 
     def load_path(self, placed: bool = True) -> FlightPath:
         """The checked path. `placed` says that the vehicle starts where the scenario does, as in simulation."""
@@ -54,6 +65,7 @@ def load_setup(
     settings: Settings = (),
     seed: int = 0,
     world: str | Path = "builtin",
+    controller: str | Path = OURS,
 ) -> FlightSetup:
     """Read the three files, each a shipped name or a path, and apply the settings.
 
@@ -70,14 +82,20 @@ def load_setup(
             raise entry.error(f"'{name}' is set twice. Keep one.")
         group[key] = entry
     loaded = load_vehicle(vehicle, groups["vehicle"])
-    tuning = load_tuning(gains, loaded)
+    tuning = load_tuning(gains, loaded, controller)
     for name, entry in groups[""].items():
         for file, kind in (("vehicle", Vehicle), ("scenario", Scenario)):
             if name.partition(".")[0] in {field.name for field in fields(kind)} - {"gains"}:
                 raise entry.error(f"'{name}' is a key of the {file} file. Write {file}.{name}.")
-    tuning = tuning.with_layer(layer_of(groups[""]))
+    before, tuning = tuning, tuning.with_settings(groups[""])
     return FlightSetup(
-        loaded, load_scenario(scenario, groups["scenario"]), tuning, Path(gains or loaded.gains).stem, seed, str(world)
+        loaded,
+        load_scenario(scenario, groups["scenario"]),
+        tuning,
+        Path(gains or loaded.gains).stem,
+        seed,
+        str(world),
+        remark=tuning.remark_on_idle_gains(before),
     )
 
 

@@ -28,7 +28,7 @@ class Flight:
     def __init__(
         self, setup: FlightSetup, listener: Listener | None = None, auto: bool = True, emulate: bool = False
     ) -> None:
-        self.warning = check_stability(setup.vehicle, setup.tuning)
+        self.warning = f"{check_stability(setup.vehicle, setup.tuning)} {setup.remark}".strip()
         self.simulator = simulator = Simulator(setup.vehicle, setup.scenario, setup.seed, setup.world)
         self.rehearsal = None
         if emulate or setup.scenario.faults:

@@ -45,7 +45,7 @@ class FlightSoftware:
         self.fusion = graph.part(FusionPart).fusion
         self.estimator = graph.part(EstimatorPart).estimator
         self.position = graph.part(PositionPart).controller
-        self.attitude = graph.part(AttitudePart).controller
+        self.attitude = graph.part(AttitudePart).controller.attitude
         self.manager = graph.part(ManagerPart).manager
         self.tuners = {part.NAME: part.tuner for part in graph.parts if isinstance(part, ControllerPart)}
 

@@ -5,6 +5,7 @@ from ics_tools.launching.observers import OBSERVER_ARGUMENTS
 
 _COMMON = (
     Argument("gains", "", "a shipped gain set or a gain file; by default the vehicle's own"),
+    Argument("controller", "ics", "the law: ics, pid, se3 or a Python file"),
     Argument("vehicle", "qball2", "a shipped vehicle or a vehicle file"),
     Argument("trajectory", "", "a trajectory file to fly in place of the scenario's path"),
     Argument("timescale", "0", "take this many times as long over the path; 0 keeps the scenario's"),

@@ -51,7 +51,7 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
         "vehicle_id": get("vehicle_id"),
         "columns": get("columns"),
     }
-    setup = load_setup(scenario, get("gains"), get("vehicle"), gate, seed, get("world"))
+    setup = load_setup(scenario, get("gains"), get("vehicle"), gate, seed, get("world"), get("controller"))
     setup = setup.with_trajectory(*trajectory.values())
     in_flight = kind == "flight"
     simulated = not in_flight or get("emulate", bool)
@@ -77,6 +77,7 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
         "world": setup.world,
         "wait_for": ",".join(observers.listeners),
         "gain_set": get("gains"),
+        "controller": get("controller"),
         "auto": auto,
         "auto_arm": auto and simulated,
         **trajectory,

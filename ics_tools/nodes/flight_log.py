@@ -8,6 +8,7 @@ from ics_common.messages import FlightInfo
 from ics_common.ros.node import FlightNode
 from ics_common.ros.run import run
 from ics_common.signals import Odometry
+from ics_tools.bags.info import flown_with
 from ics_tools.flight.score import Scorer
 from ics_tools.flight.summary import format_summary, write_summary
 from ics_tools.launching.recording import BACKLOG
@@ -36,7 +37,7 @@ class FlightLogNode(FlightNode):
     def close(self) -> None:
         summary = self._scorer.summary()
         if self._scorer.newest_state.takeoff_time or summary.failsafes:
-            scenario, gain_set = self._info.get("scenario", "the flight"), self._info.get("gains", "its gains")
+            scenario, gain_set = self._info.get("scenario", "the flight"), flown_with(self._info)
             print(format_summary(summary, scenario, gain_set, self.vehicle.name), flush=True)
         if self._out:
             write_summary(summary, Path(self._out))

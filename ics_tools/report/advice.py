@@ -8,8 +8,8 @@ from math import degrees
 import numpy as np
 
 from ics_common import topics
-from ics_common.options import ATTITUDE, AXES, POSITION
-from ics_controller.analysis.margins import INNER_FIRST, margins
+from ics_common.options import ATTITUDE, AXES, LAW_PREFIX, POSITION
+from ics_controller.analysis.margins import INNER_FIRST, margins, unchecked
 from ics_controller.tuning import Tuning
 from ics_tools.bags.streams import Array
 from ics_tools.report.record import FlightRecord
@@ -20,6 +20,8 @@ LEAST_TIME = 5.0
 """Less flight than this with one set of gains says too little about them, unless they oscillate."""
 LEAST_OSCILLATION_TIME = 0.5
 SATURATED = 0.05
+USUAL_CROSSOVER = 3.0
+"""In rad/s, for a loop that has no model."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ def review(record: FlightRecord) -> Review:
         return Review([], [*remarks, f"No advice: the bag lacks the {missing}, so no change could be checked."])
     if reason := gate_objection(vehicle, flown):
         remarks.append(f"These gains fail the stability gate: {reason}.")
+    if flown.law:
+        remarks.append(_other_law(flown))
     advice: list[Advice] = []
     calmed: set[str] = set()
     tuning, partners, judged = flown, _partners(record), False
@@ -60,10 +64,14 @@ def review(record: FlightRecord) -> Review:
         long_enough = len(t) * STEP >= LEAST_TIME
         judged = judged or long_enough
         floor = LENGTH_FLOOR if axis in AXES[POSITION] else ANGLE_FLOOR
-        symptoms = find_symptoms(t, error, floor, margins(vehicle, flown, [axis])[0].crossover_rad_s)
+        crossover = next((found.crossover_rad_s for found in margins(vehicle, flown, [axis])), USUAL_CROSSOVER)
+        symptoms = find_symptoms(t, error, floor, crossover or USUAL_CROSSOVER)
         if axis in ("roll", "pitch") or not long_enough:  # The position loops make up for slow errors in tilt.
             symptoms = [symptom for symptom in symptoms if symptom.kind == "oscillation"]
         if not symptoms or axis in calmed:
+            continue
+        if flown.law:  # The remedies are rules for our own gains.
+            advice.append(Advice(axis, symptoms[0].kind, _finding(axis, symptoms[0]), ""))
             continue
         if symptoms[0].kind == "oscillation":
             loops = partners.get(axis, (axis,))
@@ -80,6 +88,12 @@ def review(record: FlightRecord) -> Review:
     elif not (advice or remarks):
         remarks.append("Nothing to tune: no axis oscillates, overshoots or strays enough to matter.")
     return Review(advice, remarks, None if tuning is flown else tuning)
+
+
+def _other_law(flown: Tuning) -> str:
+    assert flown.law
+    tool = unchecked(flown) or "`ics tune` and `ics margins` know its model: give them the same --controller."
+    return f"This flight was flown by {flown.law.name}, and the report advises only on our own law's gains. {tool}"
 
 
 def _saturation(record: FlightRecord) -> Iterator[str]:
@@ -100,7 +114,10 @@ def _error(record: FlightRecord, axis: str) -> tuple[Array, Array]:
     else:
         return np.zeros(0), np.zeros(0)
     history = [
-        (settings.t, [value for name, value in settings.values.items() if name.startswith(f"gains.{axis}.")])
+        (
+            settings.t,
+            [value for name, value in settings.values.items() if name.startswith((f"gains.{axis}.", LAW_PREFIX))],
+        )
         for settings in record.signals(topics.GAINS[_node(axis)])
     ]
     changed = max((when for (_, old), (when, new) in pairwise(history) if old != new), default=-np.inf)

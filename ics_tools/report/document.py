@@ -101,15 +101,20 @@ def _events(page: Page, records: Sequence[FlightRecord]) -> None:
 
 def _setup(page: Page, records: Sequence[FlightRecord]) -> None:
     page.heading("What was flown")
-    keys = ("scenario", "vehicle", "gains", "seed", "version")
+    keys = ("scenario", "vehicle", "controller", "gains", "seed", "version")
     rows = [[r.label, str(r.path), r.namespace or "/", *(r.info.get(key, "–") for key in keys)] for r in records]
-    page.table(["flight", "bag", "namespace", *keys], rows, 8)
+    page.table(["flight", "bag", "namespace", *keys], rows, 3 + len(keys))
     gains = [
         [record.label, axis, *(f"{value:.4g}" for value in record.tuning.gains[axis].as_dict().values())]
         for record in records
         if record.tuning
         for axis in (*AXES[POSITION], *AXES[ATTITUDE])
+        if record.tuning.flies(axis)
     ]
     if gains:
         page.text("The gains in force at the end:")
         page.table(["flight", "axis", *GAIN_NAMES], gains, 2)
+    laws = [(record.label, record.tuning.law) for record in records if record.tuning and record.tuning.law]
+    if values := [[label, law.name, name, f"{value:.4g}"] for label, law in laws for name, value in law.values.items()]:
+        page.text("The controller's own parameters at the end:")
+        page.table(["flight", "controller", "parameter", "value"], values, 3)

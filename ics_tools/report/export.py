@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ics_common import topics
-from ics_common.options import ATTITUDE, AXES, POSITION
+from ics_common.options import ATTITUDE, AXES, LAW_FACTS, POSITION
 from ics_common.topics import Topic
 from ics_tools.output import write_csv, write_numbers, writing
 from ics_tools.report.advice import Review
@@ -67,6 +67,7 @@ def export_flight(record: FlightRecord, review: Review, folder: Path) -> None:
         for node, topic in topics.GAINS.items()
         for each in record.signals(topic)
         for name, value in each.values.items()
+        if not name.startswith(LAW_FACTS)
     )
     write_csv(folder / "gains.csv", ["t [s]", "node", "parameter", "value"], settings)
     texts = {file: record.info[key] for key, file in _SETUP_FILES.items() if key in record.info}

@@ -18,7 +18,7 @@ from ics_common.signals import Event, FlightState, Inertia, Odometry, Phase, Ref
 from ics_common.topics import Topic
 from ics_common.vehicle import Vehicle
 from ics_controller.tuning import Tuning
-from ics_tools.bags.info import rebuild
+from ics_tools.bags.info import flown_with, rebuild
 from ics_tools.bags.reader import Bag
 from ics_tools.bags.streams import Array, Stream, latest, namespace_of, pick_namespace, read_streams
 from ics_tools.flight.score import SCORED, STALE, Scorer, Summary
@@ -220,7 +220,10 @@ def name_records(records: list[FlightRecord]) -> None:
         path = record.path.resolve()
         return path.parent.name if path.name == "bag" else path.stem if path.is_file() else path.name
 
-    for names in ([record.info.get("gains", "") for record in records], [folder(record) for record in records]):
+    for names in (
+        [flown_with(record.info) if "gains" in record.info else "" for record in records],
+        [folder(record) for record in records],
+    ):
         if all(names) and max(Counter(names).values()) == 1:
             break
     else:

@@ -13,6 +13,7 @@ from ics_common.files.document import Entry, parse_number
 from ics_common.files.resources import as_shipped_in
 from ics_common.files.schema import convert
 from ics_common.vehicle import load_vehicle
+from ics_controller.analysis.margins import unchecked
 from ics_tools.flight.setup import FlightSetup, load_setup
 from quad_sim.scenario import load_scenario
 from quad_sim.worlds.choice import WORLDS
@@ -30,7 +31,7 @@ SHORT_NAMES = {
         for name in ("delay", "thrust", "motor_lag", "inertia", "battery_resistance")
     },
 }
-_OWN_NAMES = ("gains", "seed", "payload_offset_m", "payload_bearing_deg")
+_OWN_NAMES = ("gains", "controller", "seed", "payload_offset_m", "payload_bearing_deg")
 
 ROBUSTNESS = (
     "payload_kg=0..0.5",
@@ -58,7 +59,7 @@ class Variable:
         if not (name and spec):
             raise entry.error("write NAME=a,b,c or NAME=low..high, or NAME=low..high:count for a grid.")
         name = name.lower()
-        if ".." not in spec or name == "gains":
+        if ".." not in spec or name in ("gains", "controller"):
             return cls(name, tuple(_value(word.strip()) for word in spec.split(",")), False)
         ends, _, count = spec.partition(":")
         low, high = (Entry(word, entry.place).number(name) for word in ends.split("..", 1))
@@ -82,6 +83,7 @@ class Sweep:
     release: str = ""
     """The earlier release whose shipped gain sets are meant, if not today's."""
     world: str = "builtin"
+    controller: str = "ics"
 
     @property
     def size(self) -> int:
@@ -121,6 +123,11 @@ class Sweep:
             inputs.append(Path(self.world).read_bytes())
         return inputs
 
+    def remarks(self) -> list[str]:
+        """What the rows do not show: a law that the gate cannot judge, and settings that have no effect."""
+        setups = [each for each in self.inputs() if isinstance(each, FlightSetup)]
+        return list(dict.fromkeys(text for s in setups for text in (unchecked(s.tuning), s.remark) if text))
+
     def values(self, index: int) -> dict[str, Value]:
         if not self.samples:
             place = np.unravel_index(index, [len(variable.values) for variable in self.variables])
@@ -144,8 +151,11 @@ class Sweep:
             if name not in _OWN_NAMES
         ]
         gains, seed = str(values.get("gains", self.gains or "")), int(number("seed", int, self.seed, (0, MAX_SEED)))
+        controller = str(values.get("controller", self.controller))
         with as_shipped_in(self.release):
-            setup = load_setup(self.scenario, gains, self.vehicle, [*self.settings, *varied], seed, self.world)
+            setup = load_setup(
+                self.scenario, gains, self.vehicle, [*self.settings, *varied], seed, self.world, controller
+            )
         if values.keys() & {"payload_offset_m", "payload_bearing_deg"}:
             payload = setup.scenario.payload
             x, y, z = payload.position_m

@@ -2,24 +2,26 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from math import exp, log, sqrt
+from math import log, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import differential_evolution
 
-from ics_common.errors import RefusedError
+from ics_common.errors import InputError, RefusedError
 from ics_common.frames import GRAVITY
 from ics_common.mission import Mission, PathSpec
+from ics_common.options import LoopOptions
 from ics_common.vehicle import Vehicle
-from ics_controller.analysis.linear_model import LinearModel, Loop, feedforward_lead
-from ics_controller.analysis.margins import Margins, loop_margins
+from ics_controller.analysis.law_model import model_of
+from ics_controller.analysis.linear_model import Loop
+from ics_controller.analysis.margins import Margins, loop_margins, margins, objection
 from ics_controller.analysis.response import OMEGA, bandwidth, settling_time
-from ics_controller.backstepping.gains import AxisGains
 from ics_controller.tuning import Tuning
 from ics_tools.flight.score import Summary
 from ics_tools.flight.setup import FlightSetup
 from ics_tools.flight.simulation import Flight
+from ics_tools.tuning.stages import Stage, law_stages, our_stages
 from quad_sim.scenario import ModelError, Payload, Scenario, Wind
 
 GAIN_MARGIN_DB = 6.0
@@ -46,7 +48,7 @@ class Goal:
 
     def miss(self, loop: Loop) -> float:
         """How far, as a log ratio, a position loop is from the speed that was asked for."""
-        if not (self.bandwidth_rad_s or self.settling_time_s):
+        if loop.axis == "yaw" or not (self.bandwidth_rad_s or self.settling_time_s):
             return 0.0
         achieved = self.achieved(loop)
         speed = self.settling_time_s / achieved if self.settling_time_s else achieved / self.bandwidth_rad_s
@@ -61,20 +63,21 @@ class Goal:
 
 
 def search(vehicle: Vehicle, start: Tuning, goal: Goal, progress: Callable[[float], None] = lambda _: None) -> Tuning:
-    """New gains and observer bandwidths, with the switches of `start`. `progress` counts to 3."""
-    # No loop can be much faster than its actuator's lag allows.
-    pace = 1.0 / feedforward_lead(vehicle, start.attitude)
-    tuning = start
-    stages: list[tuple[list[tuple[str, ...]], list[float]]] = [
-        ([("roll", "pitch"), ("x", "y")], [2.0 * pace, 0.6 * pace]),
-        ([("z",)], [pace]),
-        # Yaw has the least authority, and takes it from thrust, so it is kept as slow as the position loops.
-        ([("yaw",)], [0.3 * pace]),
-    ]
-    for done, (groups, limits) in enumerate(stages):
-        progress(done)
-        tuning = _search_stage(vehicle, tuning, goal, groups, limits)
-    return tuning
+    """New gains and observer bandwidths, with the switches of `start`. `progress` counts to 1.
+
+    Under another law it finds that law's parameters. Our own gains, which serve its inner loops and would land the
+    vehicle, are then kept if they have the margins.
+    """
+    law, tuning = start.law, replace(start, law=None)
+    if law and not law.model:
+        raise RefusedError(f"{law.name} has no linear model to search. Give it one, or try values with `ics sweep`.")
+    if law is None:
+        return _search_stages(vehicle, tuning, goal, our_stages(vehicle, tuning), progress)
+    stages = law_stages(law)
+    needed = Goal(goal.phase_margin_deg)
+    if objection(margins(vehicle, tuning), needed.phase_margin_deg, LoopOptions.min_gain_margin):
+        tuning = _search_stages(vehicle, tuning, needed, our_stages(vehicle, tuning), lambda _: None)
+    return _search_stages(vehicle, replace(tuning, law=law), goal, stages, progress)
 
 
 def confirm(vehicle: Vehicle, tuning: Tuning, world: str = "builtin") -> list[Summary]:
@@ -93,39 +96,36 @@ def confirm(vehicle: Vehicle, tuning: Tuning, world: str = "builtin") -> list[Su
     ]
 
 
-def _search_stage(
-    vehicle: Vehicle, tuning: Tuning, goal: Goal, groups: Sequence[tuple[str, ...]], limits: Sequence[float]
+def _search_stages(
+    vehicle: Vehicle, tuning: Tuning, goal: Goal, stages: Sequence[Stage], progress: Callable[[float], None]
 ) -> Tuning:
-    """Search the gains of each group of axes together. The last group's disturbance error is the cost."""
-    observing = tuning.estimator.disturbance_observer and len(groups) > 1
-    # For each group: kd, k2 as a share of kd, and gamma as a share of kd². All are searched as logarithms.
-    bounds = [bound for limit in limits for bound in ((0.02 * limit, limit), (0.02, 0.5), (0.004, 0.2))]
-    bounds += [(0.5, min(0.6 * limits[0], 12.0))] * 2 if observing else []
+    for done, stage in enumerate(stages):
+        progress(done / len(stages))
+        tuning = _search_stage(vehicle, tuning, goal, stage)
+    return tuning
+
+
+def _search_stage(vehicle: Vehicle, tuning: Tuning, goal: Goal, stage: Stage) -> Tuning:
+    """The cost is the disturbance error of the stage's outermost loops."""
 
     def candidate(point: NDArray[np.float64]) -> Tuning:
-        values = [exp(value) for value in point]
-        gains = dict(tuning.gains)
-        for index, axes in enumerate(groups):
-            kd, share, adaptation = values[3 * index : 3 * index + 3]
-            gains |= dict.fromkeys(axes, AxisGains(*map(_short, (kd * (1 - share), kd * share, adaptation * kd * kd))))
-        estimator = tuning.estimator
-        if observing:
-            estimator = replace(estimator, force_bandwidth=_short(values[-2]), torque_bandwidth=_short(values[-1]))
-        return replace(tuning, gains=gains, estimator=estimator)
-
-    def loops_of(point: NDArray[np.float64]) -> list[Loop]:
-        model = LinearModel(vehicle, candidate(point))
-        return [model.loop(axes[0], "pitch" if axes[0] == "x" else "") for axes in groups]
+        return stage.apply(tuning, np.exp(point).tolist())
 
     def cost(point: NDArray[np.float64]) -> float:
-        loops = loops_of(point)
-        if shortfall := sum(goal.shortfall(loop_margins(loop)) for loop in loops):
+        try:
+            tried = candidate(point)
+        except InputError:  # A user's model need not hold for every value.
+            return 3.0 * _INFEASIBLE
+        cascades = _cascades(vehicle, tried, stage.axes)
+        judged = [loop for cascade in cascades for loop in cascade if tried.law is None or loop.axis in tried.law.axes]
+        if shortfall := sum(goal.shortfall(loop_margins(loop)) for loop in judged):
             return 2.0 * _INFEASIBLE + shortfall
-        miss = 0.0 if loops[-1].axis == "yaw" else goal.miss(loops[-1])
-        return _INFEASIBLE + miss if miss else log(_step_error(loops))
+        miss = sum(goal.miss(cascade[-1]) for cascade in cascades)
+        return _INFEASIBLE + miss if miss else sum(log(_step_error(cascade)) for cascade in cascades)
 
-    best = differential_evolution(cost, np.log(bounds), seed=0, popsize=10, maxiter=60, tol=0, atol=0.005, polish=False)
-    name = " and ".join(groups[-1])
+    bounds = np.log(stage.bounds)
+    best = differential_evolution(cost, bounds, seed=0, popsize=10, maxiter=60, tol=0, atol=0.005, polish=False)
+    name = " and ".join(axis for axis in stage.axes if axis not in ("roll", "pitch"))
     if best.fun >= 2.0 * _INFEASIBLE:
         raise RefusedError(
             f"No gains give {name} on {vehicle.name} a phase margin of {goal.phase_margin_deg:g}° "
@@ -133,11 +133,23 @@ def _search_stage(
         )
     if best.fun >= _INFEASIBLE:
         unit = "s" if goal.settling_time_s else "rad/s"
+        furthest = max((cascade[-1] for cascade in _cascades(vehicle, candidate(best.x), stage.axes)), key=goal.miss)
         raise RefusedError(
             f"With a phase margin of {goal.phase_margin_deg:g}°, the nearest that {name} on {vehicle.name} can come "
-            f"is {goal.achieved(loops_of(best.x)[-1]):.3g} {unit}. Ask for that, or for a smaller --margin."
+            f"is {goal.achieved(furthest):.3g} {unit}. Ask for that, or for a smaller --margin."
         )
     return candidate(best.x)
+
+
+def _cascades(vehicle: Vehicle, tuning: Tuning, axes: Sequence[str]) -> list[list[Loop]]:
+    """Each outer loop among these axes, after the loop that carries it. Of two that are alike, one stands for both."""
+    model = model_of(vehicle, tuning)
+    cascades = [[model.loop(axis)] for axis in ("z", "yaw") if axis in axes]
+    if "x" in axes:
+        for tilt in ("pitch",) if tuning.alike("roll", "pitch") else ("pitch", "roll"):
+            carrier = model.loop(tilt)
+            cascades += [[carrier, model.loop(axis, tilt)] for axis in ("x" if tuning.alike("x", "y") else "xy")]
+    return cascades
 
 
 def _step_error(loops: Sequence[Loop]) -> float:
@@ -147,7 +159,3 @@ def _step_error(loops: Sequence[Loop]) -> float:
     if len(loops) > 1:
         spectrum *= 1.0 + (TORQUE_WEIGHT * GRAVITY * rejection[0]) ** 2
     return float(spectrum.dot(_WEIGHTS))
-
-
-def _short(value: float) -> float:
-    return float(f"{value:.3g}")

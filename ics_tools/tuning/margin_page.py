@@ -9,13 +9,14 @@ import numpy as np
 from ics_common.errors import RefusedError
 from ics_common.options import AXES, POSITION
 from ics_common.vehicle import Vehicle
+from ics_controller.analysis.law_model import model_of
 from ics_controller.analysis.linear_model import LinearModel
 from ics_controller.analysis.margins import Margins, affected_loops, gate, margins
 from ics_controller.analysis.response import OMEGA, settling_time, step_response
 from ics_controller.backstepping.gains import AxisGains
 from ics_controller.tuning import Tuning
 from ics_tools.pages.page import GREY, INK, Page, colour, subplots
-from ics_tools.tuning.margin_table import HEADINGS, margin_rows
+from ics_tools.tuning.margin_table import HEADINGS, gates_passed, law_values, margin_rows
 
 GRID_POINTS = 36
 _REGIONS = (("not feasible", "#eceff3"), ("feasible, but too little margin", "#f6c9a8"), ("accepted", "#a8dcc8"))
@@ -26,17 +27,23 @@ def write_margin_page(path: Path, title: str, vehicle: Vehicle, tuning: Tuning, 
     results = margins(vehicle, tuning)
     distinct = _distinct(tuning, results)
     page = Page(title)
-    page.note(verdict or "These gains pass both gates.", "bad" if verdict else "good")
+    page.note(verdict or f"These gains pass {gates_passed(tuning)}.", "bad" if verdict else "good")
+    if values := law_values(tuning):
+        page.text(values)
+    if not results:
+        return page.write(path)
     page.table(HEADINGS, margin_rows(tuning, results))
     page.heading("Open loops")
     page.text("Solid lines are broken at the plant, dotted ones at the law's output. Click the legend to hide a loop.")
-    page.figure(_bode(LinearModel(vehicle, tuning), distinct), 560)
+    page.figure(_bode(model_of(vehicle, tuning), distinct), 560)
     page.heading("Step responses")
     page.text(
         "A unit step in the setpoint and its rate, with no acceleration feedforward. Unstable loops are left out."
     )
-    page.figure(_steps(LinearModel(vehicle, tuning), distinct), 380)
+    page.figure(_steps(model_of(vehicle, tuning), distinct), 380)
     for name, found in distinct.items():
+        if tuning.law and found.axis in tuning.law.axes:
+            continue  # The chart is of our own gains.
         page.heading(f"Where the {name} gains can go")
         page.text(f"With gamma held at {tuning.gains[found.axis].gamma:.4g}, and every other axis as it is.")
         page.figure(_chart(vehicle, tuning, found.axis), 400)
@@ -48,7 +55,9 @@ def _distinct(tuning: Tuning, results: list[Margins]) -> dict[str, Margins]:
     loops = {found.axis: found for found in results}
     named = {}
     for axis, twin in (("x", "y"), ("z", ""), ("roll", "pitch"), ("yaw", "")):
-        if twin and tuning.gains[axis] == tuning.gains[twin]:
+        if axis not in loops:
+            continue
+        if twin and tuning.alike(axis, twin):
             named[f"{axis} and {twin}"] = loops[axis]
         else:
             named |= {name: loops[name] for name in (axis, twin) if name}

@@ -1,11 +1,14 @@
 """Margins and gains as text and as JSON."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict
 from math import isfinite
 from typing import Any
 
+from ics_common.options import GAIN_NAMES
 from ics_controller.analysis.margins import Margins
+from ics_controller.laws.source import OURS
 from ics_controller.tuning import Tuning
 
 HEADINGS = ("loop", "kp", "ki", "kd", "crossover", "phase margin", "gain margin", "delay margin")
@@ -15,7 +18,8 @@ def margin_rows(tuning: Tuning, results: Sequence[Margins]) -> list[list[str]]:
     rows = []
     for found in results:
         gains = tuning.gains[found.axis]
-        cells = [found.axis, *(f"{value:.4g}" for value in (gains.kp, gains.ki, gains.kd))]
+        pid = [f"{value:.4g}" if _is_ours(tuning, found.axis) else "–" for value in (gains.kp, gains.ki, gains.kd)]
+        cells = [found.axis, *pid]
         cells += [f"{found.crossover_rad_s:.3g} rad/s", f"{found.phase_margin_deg:.1f}°"]
         room = f"-{found.lower_gain_margin_db:.1f}, +{found.gain_margin_db:.1f} dB"
         rows.append(cells + ([room, f"{1e3 * found.delay_margin_s:.0f} ms"] if found.stable else ["unstable", "none"]))
@@ -25,13 +29,33 @@ def margin_rows(tuning: Tuning, results: Sequence[Margins]) -> list[list[str]]:
 def format_margins(tuning: Tuning, results: Sequence[Margins]) -> str:
     rows = [list(HEADINGS), *margin_rows(tuning, results)]
     widths = [max(map(len, column)) for column in zip(*rows)]
-    return "\n".join("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)
+    lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
+    return "\n".join([*textwrap.wrap(law_values(tuning), 100), *(lines if results else [])])
+
+
+def gates_passed(tuning: Tuning) -> str:
+    """Feasibility is a matter of our own gains alone."""
+    return "the stability gate" if tuning.law else "both gates"
+
+
+def law_values(tuning: Tuning) -> str:
+    """The parameters of a law that is not ours."""
+    return ", ".join(f"{name}={value:.4g}" for name, value in tuning.law.values.items()) if tuning.law else ""
+
+
+def law_as_json(tuning: Tuning) -> dict[str, Any]:
+    law = tuning.law
+    return {"controller": law.name if law else OURS, "parameters": dict(law.values) if law else {}}
+
+
+def _is_ours(tuning: Tuning, axis: str) -> bool:
+    return tuning.law is None or axis not in tuning.law.axes
 
 
 def margins_as_json(tuning: Tuning, results: Sequence[Margins]) -> dict[str, Any]:
-    """Each loop by its axis. A margin without limit is null, since JSON has no infinity."""
+    """Each loop by its axis. A margin without limit is null, and so are our gains in another law's loop."""
     return {
-        found.axis: tuning.gains[found.axis].as_dict()
+        found.axis: (tuning.gains[found.axis].as_dict() if _is_ours(tuning, found.axis) else dict.fromkeys(GAIN_NAMES))
         | {
             name: None if isinstance(value, float) and not isfinite(value) else value
             for name, value in asdict(found).items()

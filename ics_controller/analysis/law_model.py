@@ -1,0 +1,73 @@
+"""The loops with another law in place of ours, joined to whichever of our inner loops it leaves in use."""
+
+from dataclasses import replace
+
+from ics_common.frames import GRAVITY
+from ics_common.options import ATTITUDE, AXES, POSITION
+from ics_common.signals import CommandLevel
+from ics_common.vehicle import Vehicle
+from ics_controller.analysis.linear_model import LinearModel, _low_pass
+from ics_controller.analysis.transfer import Transfer, s
+from ics_controller.backstepping.law import robust_gain
+from ics_controller.backstepping.uncertainty import attitude_uncertainty
+from ics_controller.tuning import Tuning
+
+_ONE = Transfer.of([1.0])
+
+
+class LawModel(LinearModel):
+    """For a tuning whose law has a model."""
+
+    def __init__(self, vehicle: Vehicle, tuning: Tuning) -> None:
+        assert tuning.law and tuning.law.model
+        self._models, self._level = tuning.law.model, tuning.level
+        if self._level is CommandLevel.MOTORS:  # Nothing of ours stands between this law and the motors.
+            tuning = replace(tuning, attitude=replace(tuning.attitude, lag_compensation=False))
+        super().__init__(vehicle, tuning)
+
+    def feedback(self, axis: str, rate_filter: Transfer = _ONE) -> Transfer:
+        if axis not in self._models:
+            return super().feedback(axis, rate_filter)
+        if self._gives_rate(axis):
+            return (self._rate_loop(axis) * (self._models[axis].feedback + s)).reduced()
+        return self._models[axis].feedback
+
+    def setpoint_feedback(self, axis: str) -> Transfer:
+        if axis not in self._models:
+            return super().setpoint_feedback(axis)
+        if self._gives_rate(axis):
+            return (self._rate_loop(axis) * self._models[axis].setpoint).reduced()
+        return self._models[axis].setpoint
+
+    def estimate(self, axis: str) -> Transfer | None:
+        if axis not in self._models or self._gives_rate(axis):
+            return super().estimate(axis)
+        model, options = self._models[axis], self._tuning.estimator
+        used = replace(
+            options,
+            rls=options.rls and model.uses_inertia,
+            disturbance_observer=options.disturbance_observer and model.uses_disturbance,
+        )
+        return LinearModel(self._vehicle, replace(self._tuning, estimator=used)).estimate(axis)
+
+    def _gives_rate(self, axis: str) -> bool:
+        return self._level is CommandLevel.RATES and axis in AXES[ATTITUDE]
+
+    def _rate_loop(self, axis: str) -> Transfer:
+        """From the error in a rate to the acceleration: our attitude law with e₁ = 0."""
+        vehicle, gains, options = self._vehicle, self._tuning.gains[axis], self._tuning.attitude
+        h = attitude_uncertainty(vehicle, options, vehicle.mass_kg * GRAVITY, 0.0)
+        loop = gains.kd + robust_gain(h, options.robust_epsilon) + gains.gamma / s
+        return loop * _low_pass(options.derivative_cutoff, vehicle.period) if options.derivative_cutoff else loop
+
+
+def model_of(vehicle: Vehicle, tuning: Tuning) -> LinearModel:
+    """The model of the law that flies. It holds for `modelled_axes` alone."""
+    return LawModel(vehicle, tuning) if tuning.guest and tuning.guest.model else LinearModel(vehicle, tuning)
+
+
+def modelled_axes(tuning: Tuning) -> tuple[str, ...]:
+    """Under a law with no model, only our own attitude loops can be judged, and only if they fly."""
+    if tuning.guest is None or tuning.guest.model:
+        return AXES[ATTITUDE] + AXES[POSITION]
+    return AXES[ATTITUDE] if tuning.level is CommandLevel.ATTITUDE else ()

@@ -1,0 +1,58 @@
+"""`pid`: the cascade that most autopilots fly. A position PID with acceleration feedforward, over an attitude PID."""
+
+from math import hypot
+
+from ics_common.frames import aim_thrust, subtract, to_body_rates, to_euler, to_euler_rates, wrap
+from ics_common.mixer import Mixer
+from ics_common.signals import CommandLevel, Motors, Odometry, Reference
+from ics_controller.baselines.stages import GROUPS, MOST_INTEGRAL_RAD_S2, Gains, PositionPid, ThreeAxisPid, pid_model
+from ics_controller.laws.interface import AxisModel, Controller, Estimates, parameter
+from ics_controller.laws.setpoint_rate import SetpointRate
+
+
+class CascadedPid(Controller):
+    """It knows only the vehicle file's mass and inertia, and leaves the rest to its integrators."""
+
+    level = CommandLevel.MOTORS
+
+    kp_xy = parameter(9.0, "On the horizontal error, 1/s².", 0, 500)
+    ki_xy = parameter(9.0, "On its integral, 1/s³.", 0, 5000)
+    kd_xy = parameter(4.2, "On its rate, 1/s.", 0, 100)
+    kp_z = parameter(25.0, "On the error in height, 1/s².", 0, 2000)
+    ki_z = parameter(40.0, "On its integral, 1/s³.", 0, 20000)
+    kd_z = parameter(10.0, "On its rate, 1/s.", 0, 200)
+    kp_tilt = parameter(35.0, "On the error in roll and pitch, 1/s².", 0, 5000)
+    ki_tilt = parameter(30.0, "On its integral, 1/s³.", 0, 50000)
+    kd_tilt = parameter(20.0, "On its rate, 1/s.", 0, 300)
+    kp_yaw = parameter(10.0, "On the error in heading, 1/s².", 0, 1000)
+    ki_yaw = parameter(4.0, "On its integral, 1/s³.", 0, 10000)
+    kd_yaw = parameter(6.0, "On its rate, 1/s.", 0, 100)
+    rate_cutoff = parameter(30.0, "Low-pass on the attitude setpoint's rate, rad/s.", 1, 200)
+
+    def reset(self) -> None:
+        self._position = PositionPid(self.vehicle)
+        self._attitude = ThreeAxisPid(MOST_INTEGRAL_RAD_S2)
+        self._setpoint_rate = SetpointRate()
+        self._mixer = Mixer(self.vehicle)
+
+    def step(self, state: Odometry, reference: Reference, estimates: Estimates, dt: float) -> Motors:
+        sideways, vertical, tilting, turning = map(self._gains, ("xy", "z", "tilt", "yaw"))
+        force = self._position.force((sideways, sideways, vertical), state, reference, estimates.voltage, dt)
+
+        angles = to_euler(state.attitude)
+        roll, pitch, _ = aim_thrust(force, angles[2])
+        setpoint = roll, pitch, reference.yaw
+        setpoint_rate = self._setpoint_rate.of_angles(setpoint, (0.0, 0.0, reference.yaw_rate), self.rate_cutoff, dt)
+        roll_error, pitch_error, yaw_error = subtract(angles, setpoint)
+        error = roll_error, pitch_error, wrap(yaw_error)
+        rate_error = subtract(to_euler_rates(angles, state.rates), setpoint_rate)
+        wanted = self._attitude.feedback((tilting, tilting, turning), error, rate_error, dt, self._mixer.shortfall)
+
+        (ax, ay, az), (jx, jy, jz) = to_body_rates(angles, wanted), self.vehicle.inertia_kg_m2
+        return Motors(state.t, self._mixer.mix(hypot(*force), (jx * ax, jy * ay, jz * az), estimates.voltage))
+
+    def linear_model(self, axis: str) -> AxisModel:
+        return pid_model(self._gains(GROUPS[axis]), self.rate_cutoff)
+
+    def _gains(self, group: str) -> Gains:
+        return getattr(self, f"kp_{group}"), getattr(self, f"ki_{group}"), getattr(self, f"kd_{group}")
