@@ -18,6 +18,7 @@ from ics_common.part import Part
 from ics_common.priority import why_no_real_time
 from ics_common.stream import free_loopback_uri, parse_address
 from ics_controller.analysis.margins import check_stability
+from ics_controller.laws.inner_loops import check_levels
 from ics_controller.trajectories.move import PEAK_SPEED
 from ics_tools.flight.setup import FlightSetup, load_setup
 from ics_tools.flight.software import FLIGHT_SOFTWARE
@@ -70,7 +71,9 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     connections = _connections(given) if in_flight else {}
     observers = plan_observers(given, setup, namespace, shared, truth=simulated)
     if in_flight:
-        shared = shared | {"command_level": link_for(connections["vehicle_uri"]).level.name.lower()}
+        level = link_for(connections["vehicle_uri"]).level
+        check_levels(setup.tuning, level)
+        shared = shared | {"command_level": level.name.lower()}
     values = {
         "scenario": scenario,
         "seed": seed,

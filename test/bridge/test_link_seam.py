@@ -25,7 +25,7 @@ from ics_tools.launching.plan import make_plan
 from quad_sim.simulator import Simulator
 
 JsonLink = runpy.run_path(str(ROOT / "examples" / "own_link.py"))["JsonLink"]
-LEVELS = pytest.mark.parametrize("level", [CommandLevel.ATTITUDE, CommandLevel.MOTORS], ids=lambda level: level.name)
+LEVELS = pytest.mark.parametrize("level", list(CommandLevel), ids=lambda level: level.name)
 
 
 class Firmware:
