@@ -5,7 +5,7 @@ from math import inf
 
 from ics_common import topics
 from ics_common.bounds import at_bound, bound_warnings
-from ics_common.files.gain_file import read_layers
+from ics_common.files.gain_file import read_estimator_options
 from ics_common.options import ESTIMATOR, EstimatorOptions, with_options
 from ics_common.part import Context, Parameter, Part, Status, Use
 from ics_common.signals import POWERED, Event, FlightState, FusionStatus, Imu, Level, Odometry, Settings
@@ -88,11 +88,8 @@ class EstimatorPart(TunedPart):
         return (Level.WARN, " ".join(bound_warnings(bounded)), values) if bounded else (Level.OK, "running", values)
 
     def _read_options(self) -> EstimatorOptions:
-        layers = read_layers(self.setting("gain_set") or self.vehicle.gains, self.vehicle.gains)
-        options = EstimatorOptions()
-        for entries in (*(layer[ESTIMATOR] for layer in layers), self.start_up_tuning()):
-            options = with_options(options, entries)
-        return options
+        options = read_estimator_options(self.setting("gain_set") or self.vehicle.gains, self.vehicle.gains)
+        return with_options(options, self.start_up_tuning())
 
     def _take_state(self, state: FlightState) -> None:
         self._state = state

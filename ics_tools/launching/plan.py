@@ -18,6 +18,7 @@ from ics_common.part import Part
 from ics_common.priority import why_no_real_time
 from ics_common.vehicle import Vehicle
 from ics_controller.analysis.margins import check_stability
+from ics_controller.laws.inner_loops import check_levels
 from ics_controller.trajectories.move import PEAK_SPEED
 from ics_tools.flight.setup import FlightSetup, load_setup
 from ics_tools.flight.software import FLIGHT_SOFTWARE
@@ -57,7 +58,8 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     in_flight, external = kind == "flight", get("world") == EXTERNAL
     if in_flight and external:
         raise given.error("world", "an external simulator is only for the simulation launch. Launch sim.")
-    setup = load_setup(scenario, get("gains"), get("vehicle"), gate, seed, "builtin" if external else get("world"))
+    world = "builtin" if external else get("world")
+    setup = load_setup(scenario, get("gains"), get("vehicle"), gate, seed, world, get("controller"))
     setup = setup.with_trajectory(*trajectory.values())
     if external:
         setup = replace(setup, world=EXTERNAL)
@@ -81,6 +83,7 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     observers = plan_observers(given, setup, namespace, shared, truth=simulated)
     if in_flight:
         level = link_for(connections["vehicle_uri"]).level_for(setup.vehicle)
+        check_levels(setup.tuning, level)
         shared = shared | {"command_level": level.name.lower()}
     values = {
         "scenario": scenario,
@@ -88,6 +91,7 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
         "world": setup.world,
         "wait_for": ",".join(observers.listeners),
         "gain_set": get("gains"),
+        "controller": get("controller"),
         "auto": auto,
         "auto_arm": auto and (simulated or external),
         **trajectory,
