@@ -115,6 +115,11 @@ class FaultScript:
         self.started: list[Fault] = []
         """Those that the last `update` brought into force."""
 
+    def add(self, fault: Fault) -> None:
+        """Script one more fault, in a flight that is under way and had some from the start."""
+        self._unstarted.add(len(self._faults))
+        self._faults.append(fault)
+
     def update(self, t: float, takeoff_time: float) -> list[Event]:
         self._first = min(self._first, t)
         self.active, self.started = [], []
