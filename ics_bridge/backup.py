@@ -1,23 +1,25 @@
 """The backup pilot: a small controller that needs only the IMU, for when the other nodes fall silent."""
 
 from collections import deque
-from math import hypot, inf, isfinite, radians, tan
+from math import hypot, inf, isfinite, radians, sin, tan
 
 from ics_bridge.commands import effort
-from ics_common.filters import Held, low_pass_share
+from ics_bridge.prediction import Predictor
+from ics_common.descent import DESCENT_SPEED, ForceBalance, Support, descent_deadline, overdue_speed
+from ics_common.filters import Every, low_pass_share
 from ics_common.frames import (
     GRAVITY,
     ZERO,
     Vector,
     add,
     aim_thrust,
-    blend,
     clamp,
     from_euler,
     heading,
     rotation_between,
     scale,
     subtract,
+    tilt,
     to_matrix,
 )
 from ics_common.mixer import Mixer
@@ -26,6 +28,7 @@ from ics_common.signals import (
     AttitudeSetpoint,
     Command,
     CommandLevel,
+    FusionStatus,
     Imu,
     Motors,
     Odometry,
@@ -34,81 +37,96 @@ from ics_common.signals import (
 from ics_common.strapdown import propagate
 from ics_common.vehicle import Vehicle
 
-DESCENT_SPEED = 0.5
-MAX_TILT = radians(12.0)
+MAX_TILT = radians(20.0)
 HISTORY = 0.5
 """An estimate can be brought up to date over this many seconds. A source that pauses for longer is dropped."""
-TRIM_CUTOFF = 2.0
-LIGHT = 0.78
-"""A vehicle that does not fall at this share of its hover thrust is standing on something."""
-OVERDUE = 3.0
-"""This many seconds after it should have met the floor, the pilot stops believing its velocity and sinks."""
+FRESH_POSE_S = 0.2
+LIGHT = 0.7
+"""A vehicle that does not fall at this share of its hover thrust is standing on something, ground effect or not."""
+VOLTAGE_CUTOFF = 10.0
+JOLT_M_S = 0.3
+JOLT_HEIGHT_M = 0.6
+"""An upward jolt of this speed, within this height of the take-off, is taken for the floor."""
+FALLING_M_S = 1.1
+"""A vehicle that sinks this fast was not on the floor after all."""
 
 
 class BackupPilot:
     """Watches the flight so as to take over at any moment.
 
-    Its gains follow from the motors' lag and the delay alone, so no tuning can spoil them. Its hover thrust and
-    torque are those of the recent commands, which already allow for the payload and the battery. It runs the loops
-    down to `level`, and leaves the rest to the vehicle.
+    Its gains follow from the motors' lag and the delay alone, so no tuning can spoil them. It learns the hover thrust,
+    the torque and the wind from the flight so far. It runs the loops down to `level`, and leaves the rest to the
+    vehicle.
     """
 
     def __init__(self, vehicle: Vehicle, level: CommandLevel) -> None:
         self._vehicle, self._level, self._mixer = vehicle, level, Mixer(vehicle)
-        self.allow_for(vehicle.loop_delay)
-        self._trim_share = low_pass_share(TRIM_CUTOFF, vehicle.period)
+        self._predictor, self._balance, self._support = Predictor(vehicle), ForceBalance(), Support(LIGHT)
+        self._arm = max(hypot(*rotor.position_m) for rotor in vehicle.rotors)
+        self._balance_clock = Every(vehicle.slow_period, vehicle.period)
         self._samples: deque[Imu] = deque(maxlen=round(HISTORY * vehicle.control.rate_hz) + 2)
         self._odometry: Odometry | None = None
-        self._odometry_time = -inf
-        self._supported = Held(0.3)
+        self._odometry_time = self._pose_time = self._steered = -inf
         self._deadline = inf
         self._course: Vector | None = None
-        self._lift = GRAVITY
-        self._hover_thrust = self._extra_climb = self._floor = 0.0
-        self._hover_torque = self._extra_spin = ZERO
-        self.gyro_bias = self.accel_bias = ZERO
-        self.landed = False
+        self._voltage = self._hover_thrust = self._extra_climb = self._floor = 0.0
+        self._gyro_bias = self._accel_bias = ZERO
+        self._flown = self.landed = False
+        self.allow_for(vehicle.imu.delay_s, vehicle.control.command_delay_s)
 
     @property
     def ready(self) -> bool:
         """Whether the vehicle has left the floor since `rest`."""
-        return self._hover_thrust > 0.0 and self._odometry is not None
+        return self._balance.hover_thrust > 0.0
 
-    def allow_for(self, delay: float) -> None:
-        """Choose the gains for this measured delay, or for the vehicle file's if that is longer."""
-        vehicle = self._vehicle
-        lag = 1.0 / vehicle.motors.bandwidth_rad_s + max(delay, vehicle.loop_delay) + 0.5 * vehicle.period
-        self._rate_gain = min(1.0 / lag, 0.35 / max(delay, vehicle.period))
-        self._angle_gain = 0.25 / lag
-        self._speed_gain = min(0.1 / lag, 1.5)
-        self._climb_gain = min(0.3 / lag, 4.0)
+    def allow_for(self, downlink: float, uplink: float) -> None:
+        """Choose the gains for these measured delays. Prediction makes up for most of them, but never for all."""
+        self._predictor.uplink = uplink
+        self._lag = lag = self._predictor.lag + downlink + uplink + 0.5 * self._vehicle.period
+        self._rate_gain = min(2.0 / lag, 0.15 / self._vehicle.period)
+        self._angle_gain = min(0.45 / lag, 0.25 * self._rate_gain) if self._level is CommandLevel.MOTORS else 0.25 / lag
+        self._speed_gain = min(0.2 / lag, 1.3)
+        self._climb_gain = min(0.5 / lag, 4.0)
 
-    def add_imu(self, imu: Imu) -> None:
+    def add_imu(self, imu: Imu, voltage: float) -> None:
         self._samples.append(imu)
+        if voltage > 0.25 * self._vehicle.battery.empty_v:
+            share = low_pass_share(VOLTAGE_CUTOFF, self._vehicle.period) if self._voltage else 1.0
+            self._voltage += share * (voltage - self._voltage)
+        self._predictor.add_imu(imu, self._gyro_bias, self._flown)
+        if self._flown and self._odometry and self._balance_clock.due(imu.t):
+            has_poses = imu.t - self._pose_time < FRESH_POSE_S
+            self._balance.update(self.estimate(), self._predictor.thrust, self._voltage, has_poses)
+
+    def add_fusion_status(self, status: FusionStatus) -> None:
+        if self._listens(status.t) and isfinite(sum(status.gyro_bias + status.accel_bias) + status.pose_age):
+            self._gyro_bias, self._accel_bias = status.gyro_bias, status.accel_bias
+            self._pose_time = status.t - status.pose_age
 
     def add_odometry(self, odometry: Odometry) -> None:
         t, *vectors = odometry
         samples = self._samples
         if not (samples and samples[0].t <= t <= samples[-1].t + TIME_TOLERANCE and isfinite(sum(map(sum, vectors)))):
             return
-        if self._deadline == inf or t - self._odometry_time < HISTORY:
+        if self._listens(t):
             self._odometry, self._odometry_time = odometry, t
 
     def rest(self) -> None:
         """The vehicle stands on the floor."""
-        self._hover_thrust = 0.0
+        if self._flown:
+            self._flown, self._balance = False, ForceBalance()
         if self._odometry:
             self._floor = self._odometry.position[2]
 
-    def watch(self, command: Command) -> None:
-        """Learn from a command of the main controller, given in the air."""
-        self._course, self._extra_spin = None, ZERO
+    def watch(self, airborne: bool) -> None:
+        """The main controller has the vehicle."""
+        self._course, self._flown = None, self._flown or airborne
+
+    def add_sent(self, command: Command, now: float) -> None:
+        """Every command that goes to the vehicle, whoever gave it."""
         thrust, torque = effort(self._vehicle, command)
-        share = self._trim_share if self._hover_thrust else 1.0
-        self._hover_thrust += share * (thrust - self._hover_thrust)
-        self._hover_torque = blend(self._hover_torque, torque, share)
-        lift = self._samples[-1].accel[2] - self.accel_bias[2] if share < 1.0 else GRAVITY
-        self._lift += share * (clamp(lift, 0.5 * GRAVITY, 1.5 * GRAVITY) - self._lift)
+        strength = (self._volts / self._vehicle.battery.rated_v) ** 2 if isinstance(command, Motors) else 1.0
+        self._predictor.add_command(now, strength * thrust, scale(torque, strength))
 
     def estimate(self) -> Odometry:
         """The newest estimate, carried forward to the newest IMU sample."""
@@ -118,45 +136,64 @@ class BackupPilot:
         while first and samples[first].t > state.t + TIME_TOLERANCE:
             first -= 1
         for index in range(first, len(samples) - 1):
-            state = propagate(state, samples[index], samples[index + 1], self.gyro_bias, self.accel_bias)
+            state = propagate(state, samples[index], samples[index + 1], self._gyro_bias, self._accel_bias)
         self._odometry = state
         return state
 
-    def fill_in(self, state: Odometry) -> Command:
+    def fill_in(self, state: Odometry, now: float) -> Command:
         """A command that keeps the vehicle on its course through a short gap."""
         self._course = self._course or state.velocity
-        return self._steer(state, self._course, self._climb_gain * (self._course[2] - state.velocity[2]))
+        self._hover_thrust = self._balance.hover_thrust
+        return self._steer(state, now, self._course, self._climb_gain * (self._course[2] - state.velocity[2]))
 
-    def descend(self, state: Odometry) -> Command:
+    def descend(self, state: Odometry, now: float) -> Command:
         """A command that stops the vehicle and brings it down. Sets `landed`."""
-        t, dt = state.t, self._vehicle.period
+        t = state.t
         if self._deadline == inf:
-            self._deadline = t + OVERDUE + 1.5 * max(state.position[2] - self._floor, 0.0) / DESCENT_SPEED
-        error = -DESCENT_SPEED - state.velocity[2]
-        self._extra_climb = clamp(self._extra_climb + 0.7 * self._climb_gain * error * dt, -4.0, 4.0)
-        climb = self._climb_gain * error + self._extra_climb if t < self._deadline else -0.3 * GRAVITY
-        recent = [self._samples[-index].accel[2] for index in range(1, min(len(self._samples), 10) + 1)]
-        held_up = sum(recent) / len(recent) > 0.9 * GRAVITY
-        self.landed = self._supported.update(t, held_up and climb < (LIGHT - 1.0) * GRAVITY)
-        return self._steer(state, ZERO, climb)
+            self._deadline = descent_deadline(t, state.position[2] - self._floor)
+            self._hover_thrust, self._steered = self._balance.hover_thrust, t
+        dt, self._steered = t - self._steered, t
+        climb = state.velocity[2] + (self._balance.false_sink if t - self._pose_time > FRESH_POSE_S else 0.0)
+        error = -DESCENT_SPEED - overdue_speed(t, self._deadline) - climb
+        self._extra_climb = clamp(self._extra_climb + 0.25 * self._climb_gain**2 * error * dt, -4.0, 4.0)
+        self.landed = self._support.update(t, state.velocity[2], self._predictor.thrust / self._hover_thrust)
+        # Legs that bounce would throw a vehicle that still has its thrust back into the air, and rock it there.
+        predictor = self._predictor
+        predictor.supported = climb > -FALLING_M_S and (predictor.supported or self._meets_floor(state))
+        if predictor.supported:
+            return self._steer(state, now, state.velocity, -0.5 * GRAVITY)
+        return self._steer(state, now, ZERO, self._climb_gain * error + self._extra_climb)
 
-    def _steer(self, state: Odometry, velocity: Vector, climb: float) -> Command:
-        vehicle = self._vehicle
+    def _meets_floor(self, state: Odometry) -> bool:
+        """Whether the floor has been felt, or will be there by the time that a change of thrust takes effect."""
+        height, climb = state.position[2] - self._floor, state.velocity[2]
+        if state.t - self._pose_time < FRESH_POSE_S:
+            lowest_foot = height - self._arm * sin(tilt(state.attitude))
+            if height > -0.02 and lowest_foot + min(climb, 0.0) * self._lag < 0.0:
+                return True
+        return height < JOLT_HEIGHT_M and self._balance.jolt > JOLT_M_S
+
+    @property
+    def _volts(self) -> float:
+        return self._voltage or self._vehicle.battery.rated_v
+
+    def _listens(self, t: float) -> bool:
+        """Whether sensor fusion is still believed."""
+        return self._deadline == inf or t - self._odometry_time < HISTORY
+
+    def _steer(self, state: Odometry, now: float, velocity: Vector, climb: float) -> Command:
+        if self._level is CommandLevel.MOTORS:
+            state = self._predictor.ahead(state, now)
         up = GRAVITY + clamp(climb, -0.5 * GRAVITY, 0.5 * GRAVITY)
-        ax, ay, _ = scale(subtract(velocity, state.velocity), self._speed_gain)
-        excess = max(hypot(ax, ay) / (up * tan(MAX_TILT)), 1.0)
-        share = up / self._lift / max(to_matrix(state.attitude)[2][2], 0.7)
-        thrust = share * self._hover_thrust
-        angles = aim_thrust((ax / excess, ay / excess, up), heading(state.attitude))
+        ax, ay, _ = add(scale(subtract(velocity, state.velocity), self._speed_gain), self._balance.drag, -1.0)
+        excess = max(hypot(ax, ay) / (GRAVITY * tan(MAX_TILT)), 1.0)
+        thrust = self._hover_thrust * up / GRAVITY / max(to_matrix(state.attitude)[2][2], 0.7)
+        angles = aim_thrust((ax / excess, ay / excess, GRAVITY), heading(state.attitude))
         if self._level is CommandLevel.ATTITUDE:
             return AttitudeSetpoint(state.t, thrust, angles, armed=True, airborne=True)
         rates = scale(rotation_between(state.attitude, from_euler(angles)), self._angle_gain)
         if self._level is CommandLevel.RATES:
             return RateSetpoint(state.t, thrust, rates, armed=True, airborne=True)
-        error = subtract(rates, state.rates)
-        if not self._mixer.saturated:
-            self._extra_spin = add(self._extra_spin, error, 0.06 * self._rate_gain**2 * vehicle.period)
-        (x, y, z), (jx, jy, jz) = add(self._extra_spin, error, self._rate_gain), vehicle.inertia_kg_m2
-        torque = add((jx * x, jy * y, jz * z), self._hover_torque, share)
-        # The trim is in units of command, so the battery's voltage is in it already.
-        return Motors(state.t, self._mixer.mix(thrust, torque, vehicle.battery.rated_v))
+        x, y, z = add(scale(self._predictor.trim, thrust), subtract(rates, state.rates), self._rate_gain)
+        jx, jy, jz = self._vehicle.inertia_kg_m2
+        return Motors(state.t, self._mixer.mix(thrust, (jx * x, jy * y, jz * z), self._volts))

@@ -2,12 +2,13 @@
 
 from collections import deque
 from collections.abc import Callable
-from math import degrees, inf, isfinite, radians
+from math import degrees, inf, radians
 from statistics import median
 from typing import Any
 
 from ics_bridge.backup import BackupPilot
 from ics_bridge.commands import idle, is_usable
+from ics_bridge.delay import Delay
 from ics_bridge.links.base import Link, Loss, Reaction, Reading
 from ics_bridge.poses import PoseFilter
 from ics_common import topics
@@ -24,7 +25,6 @@ from ics_common.signals import (
     Command,
     Event,
     FlightState,
-    FusionStatus,
     Level,
     LinkStatus,
     Motors,
@@ -67,6 +67,9 @@ class Bridge:
         self.poses, self.autopilot = PoseFilter(), AutopilotStatus()
         self._answer_times: deque[float] = deque([0.0], maxlen=round(vehicle.control.rate_hz))
         self._may_start = self._left_alone = False
+        self._delay = Delay(vehicle)
+        self._sent: Command | None = None
+        self._sent_time = -inf
         self.link = link
         self.pilot = BackupPilot(vehicle, link.level)
         self.enabled = self.backup = self.cut = False
@@ -81,6 +84,8 @@ class Bridge:
             self._lose_link("Nothing comes from the vehicle.", now)
         for reading in self.link.receive(data, now):
             self._take(reading, now)
+        if self.enabled and now - self._arrival > 1.5 * self._vehicle.period:
+            self._keep_alive(now)
         if self._status_clock.due(now):
             self._watch_autopilot(now)
             status = self.status(now)
@@ -120,16 +125,15 @@ class Bridge:
         self._answered = now
         self._answer_times.append(age + now - self._arrival)
         usable = age < self._max_age and t > self._command_time and is_usable(command)
-        if not usable or self.backup or self.cut or not self.link.connected(now):
+        if not usable or self._too_slow or self.backup or self.cut or not self.link.connected(now):
             return
         if self._may_start and self._state.phase in POWERED:
             self._refusal = self.link.objection(now)  # It may be newer than the flight manager knows.
             self.enabled, self._may_start = not self._refusal, False
         if self.enabled:
             self._command_time = t
-            self.link.send(command, now)
-            if self._state.airborne:
-                self.pilot.watch(command)
+            self._send(command, now)
+            self.pilot.watch(self._state.airborne)
 
     def add_state(self, state: FlightState, now: float) -> None:
         if state.phase is Phase.STOPPED:
@@ -144,10 +148,6 @@ class Bridge:
                 self._refusal = ""
                 self._disable(now)
                 self.pilot.rest()
-
-    def add_fusion_status(self, status: FusionStatus) -> None:
-        if not self.backup and isfinite(sum(status.gyro_bias + status.accel_bias)):
-            self.pilot.gyro_bias, self.pilot.accel_bias = status.gyro_bias, status.accel_bias
 
     def stop(self, now: float) -> None:
         if self._left_alone and self._awaiting_landing:
@@ -173,7 +173,9 @@ class Bridge:
     def _take(self, reading: Reading, now: float) -> None:
         imu = reading.imu
         self._t, self._arrival = imu.t, now
-        self.pilot.add_imu(imu)
+        self._delay.add(reading, self.link.round_trip, now)
+        self.pilot.allow_for(self._delay.downlink, self._delay.uplink)
+        self.pilot.add_imu(imu, reading.voltage)
         if self.enabled and reading.timed_out:
             self._lose_link("Our commands do not reach the vehicle.", now)
         if self.enabled and self.link.lost:
@@ -197,32 +199,54 @@ class Bridge:
                 return
             self.backup = True
             self.events.append(Event(now, "failsafe/backup", f"{reason} The backup pilot is landing.", Level.ERROR))
-        if not (self.backup or self._t - self._command_time > self._max_age + TIME_TOLERANCE):
+        if self.backup or self._too_slow or self._t - self._command_time > self._max_age + TIME_TOLERANCE:
+            self._let_pilot_fly(now)
+
+    @property
+    def _too_slow(self) -> bool:
+        """Whether the controllers would be unstable with the delay of this moment."""
+        return self.pilot.ready and self._delay.total > self._state.longest_delay
+
+    def _keep_alive(self, now: float) -> None:
+        """Commands answer readings. When those pause, the vehicle would wait for both ways of a slow link, and fall."""
+        due = now - self._sent_time > self._vehicle.period - TIME_TOLERANCE
+        if not (due and self._sent and self.link.on_silence.reaction is Reaction.FALLS):
             return
+        if self.backup or now - self._arrival > self._max_age:
+            self._let_pilot_fly(now)
+        else:
+            self._send(self._sent, now)
+
+    def _let_pilot_fly(self, now: float) -> None:
+        pilot = self.pilot
         if not pilot.ready:
-            self.link.send(idle(self._vehicle, self.link.level, self._t), now)
+            self._send(idle(self._vehicle, self.link.level, self._t), now)
             return
-        pilot.allow_for(self.link.round_trip)
         state = pilot.estimate()
         self.filled_in += not self.backup
-        command = pilot.descend(state) if self.backup else pilot.fill_in(state)
+        command = pilot.descend(state, now) if self.backup else pilot.fill_in(state, now)
         if not (tilt(state.attitude) <= radians(self._vehicle.limits.cut_tilt_deg) and is_usable(command)):
             self._cut("tilt", f"Tilted by {degrees(tilt(state.attitude)):.0f}°.", now)
         elif pilot.landed:
             self._latch("bridge/landed", "The backup pilot has landed. The motors are off until restart.", now)
         else:
-            self.link.send(command, now)
+            self._send(command, now)
+
+    def _send(self, command: Command, now: float) -> None:
+        self.link.send(command, now)
+        self._sent, self._sent_time = command, now
+        self.pilot.add_sent(command, now)
 
     def _reason_to_take_over(self, now: float) -> str:
         no_commands, no_state = self._t - self._command_time, self._t - self._state.t
+        if self._state.failsafe == SLOW_LINK or (self._too_slow and no_commands > COMMAND_TIMEOUT_S):
+            return "The link is too slow for the gains in force."
         # The flight state is the slower of the two, so it is the first to look old when both have stopped.
         if max(no_commands, no_state) > COMMAND_TIMEOUT_S:
             silent = (
                 "No usable motor command" if no_commands > 0.5 * COMMAND_TIMEOUT_S else "Nothing from flight_manager"
             )
             return f"{silent} for {COMMAND_TIMEOUT_S:g} s."
-        if self._state.failsafe == SLOW_LINK:
-            return "The link is too slow for the gains in force."
         if now > self._leave_by and self._state.phase not in DESCENDING:
             return "The bridge was told to end."
         return ""

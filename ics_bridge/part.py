@@ -37,7 +37,7 @@ class BridgePart(Part):
         self.input(topics.COMMANDS[link.level], self._take_command)
         self.input(topics.FLIGHT_STATE, self._take_state)
         self.input(topics.ODOM, bridge.pilot.add_odometry)
-        self.input(topics.FUSION_STATUS, bridge.add_fusion_status)
+        self.input(topics.FUSION_STATUS, bridge.pilot.add_fusion_status)
         # The flight manager serves `stop` too. A request reaches both, so it works while either lives.
         self.services["stop"] = self._stop
         self.listen = lambda: link.wait(POLL)

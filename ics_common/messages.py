@@ -128,6 +128,7 @@ def encode_flight_state(state: s.FlightState, new: New) -> Any:
         "blind": str(int(state.blind)),
         "takeoff_time": repr(state.takeoff_time),
         "failsafe": state.failsafe,
+        "longest_delay": repr(state.longest_delay),
     }
     level = s.Level.ERROR if state.failsafe else s.Level.OK
     return encode_status(new, state.t, "flight_state", level, state.phase.value, values)
@@ -142,6 +143,7 @@ def decode_flight_state(m: Any) -> s.FlightState:
         value["blind"] == "1",
         float(value["takeoff_time"]),
         value["failsafe"],
+        float(value.get("longest_delay", "inf")),
     )
 
 

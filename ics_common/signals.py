@@ -6,7 +6,7 @@ Units are SI and angles radians. `t` is the time, in seconds, of the measurement
 from __future__ import annotations
 
 from enum import Enum, IntEnum
-from math import hypot, isfinite
+from math import hypot, inf, isfinite
 from typing import NamedTuple
 
 from ics_common.frames import GRAVITY, ZERO, Quaternion, Vector
@@ -115,6 +115,8 @@ class FlightState(NamedTuple):
     """When the latest climb started; 0 before the first."""
     failsafe: str = ""
     """The name of the failsafe that is ending, or ended, the flight."""
+    longest_delay: float = inf
+    """The most delay in the loop that the gains in force can bear."""
 
 
 class AttitudeSetpoint(NamedTuple):

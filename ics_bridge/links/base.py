@@ -33,6 +33,8 @@ class Reading(NamedTuple):
     voltage: float
     timed_out: bool = False
     """The vehicle has missed our commands, and does what `Link.on_silence` says."""
+    round_trip: float = 0.0
+    """Of a command that this reading is the first to acknowledge, or else 0."""
 
 
 class Loss(NamedTuple):

@@ -47,6 +47,8 @@ class PacketChannel:
         self._recent = round(RECENT * vehicle.control.rate_hz)
         self.round_trip = 0.0
         """The median, without the time that a command waits on board."""
+        self.newest_round_trip = 0.0
+        """That of the last packet, or 0 if it acknowledged nothing new."""
         self.ignored = 0
         """Whole packets that came late or twice."""
 
@@ -92,11 +94,12 @@ class PacketChannel:
     def _measure(self, packet: Telemetry, now: float) -> None:
         tallies = self._tallies
         received = tallies[-1].received + 1 if tallies else 0
-        sent = self._sent.pop(packet.echo, None)
+        sent, self.newest_round_trip = self._sent.pop(packet.echo, None), 0.0
         if sent is not None and sent + packet.held <= now + SILENCE:
             if not self._round_trips:  # Until now the echo may have been that of an earlier bridge's commands.
                 tallies.clear()
-            self._round_trips.append(max(now - sent - packet.held, 0.0))
+            self.newest_round_trip = max(now - sent - packet.held, 0.0)
+            self._round_trips.append(self.newest_round_trip)
         tallies.append(_Tally(packet.counter, received, packet.echo, packet.accepted))
         if self._round_trips and received % self._refresh_every == 0:
             self.round_trip = median(islice(reversed(self._round_trips), self._recent))
@@ -137,6 +140,7 @@ class QBall2Link(Link):
                 signals.Imu(packet.time, self._gyro.to_body(packet.gyro), self._accel.to_body(packet.accel)),
                 packet.voltage,
                 packet.state == MotorState.LOCKED,
+                channel.newest_round_trip,
             )
             for packet in channel.receive(data, now)
         ]

@@ -3,6 +3,7 @@
 from collections import deque
 from math import degrees, dist, hypot, radians, sqrt
 
+from ics_common.descent import DESCENT_SPEED
 from ics_common.frames import ZERO, Vector, heading, wrap
 from ics_common.mission import Mission
 from ics_common.signals import TIME_TOLERANCE, Odometry, Reference
@@ -11,8 +12,6 @@ from ics_controller.trajectories.base import FlightPath, Placed, Trajectory
 from ics_controller.trajectories.move import PEAK_SPEED, Move, brake, move_to
 
 TOUCHDOWN_SPEED = 0.2
-BLIND_SPEED = 0.5
-"""Faster than a normal landing, since dead reckoning drifts with the square of time."""
 FAILSAFE_LANDING = 3.0
 """Seconds for a landing from 1 m when something is wrong."""
 
@@ -40,7 +39,7 @@ class Guidance:
     def __init__(self, limits: Limits, mission: Mission) -> None:
         self._limits, self._mission = limits, mission
         self._plan: deque[Trajectory] = deque()
-        self._start = self._floor = 0.0
+        self._start = self._floor = self._extra_speed = 0.0
         self.reference = Reference(0.0, ZERO)
 
     def advance(self, t: float) -> bool:
@@ -101,7 +100,15 @@ class Guidance:
 
     def descend_blind(self, odometry: Odometry) -> None:
         here = Reference(self.reference.t, odometry.position, odometry.velocity, yaw=self.reference.yaw)
-        self._fly(Sink(here, BLIND_SPEED))
+        self._extra_speed = 0.0
+        self._fly(Sink(here, DESCENT_SPEED))
+
+    def sink_faster(self, extra_speed: float) -> None:
+        """Have a blind descent's reference sink by this many m/s more than at its start."""
+        if abs(change := extra_speed - self._extra_speed) > 0.01:
+            vx, vy, vz = self.reference.velocity
+            self._extra_speed = extra_speed
+            self._fly(Sink(self.reference._replace(velocity=(vx, vy, vz - change)), DESCENT_SPEED + extra_speed))
 
     def _fly(self, *plan: Trajectory) -> None:
         self._plan = deque(plan)

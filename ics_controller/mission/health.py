@@ -23,6 +23,8 @@ MAX_GRAVITY_ERROR = 0.1
 MAX_ARMING_SPEED = 0.2
 MAX_ARMING_LOSS = 0.2
 MAX_LOSS = 0.25
+UNCHECKED_DELAY_MARGIN = 0.04
+"""Gains that the gate does not vouch for are left to fly until the link has slowed by this many seconds."""
 LOW_BATTERY_TIME = 1.0
 ARMING_RESERVE = 0.15
 """Arming needs this share of the span from `low_v` to `full_v` on top of the sag in hover."""
@@ -34,11 +36,13 @@ class Health:
     def __init__(self, vehicle: Vehicle, needs_link: bool = False) -> None:
         self._vehicle, self.needs_link = vehicle, needs_link
         self._gap = vehicle.mocap.delay_s + max(0.1, 2.5 / vehicle.mocap.rate_hz)
-        self._longest_delay = inf
+        self._armed_delay: float | None = None
         self._verdict: tuple[int, str] | None = None
         self._battery_low = Held(LOW_BATTERY_TIME)
         self._tuning = Tuning()
         self._tuned: set[str] = set()
+        self.longest_delay = inf
+        """The delay that uses up the margin of the gains in force. It is known from the first try to arm."""
         self.battery: Battery | None = None
         self.fusion: FusionStatus | None = None
         self.link: LinkStatus | None = None
@@ -50,8 +54,8 @@ class Health:
         self._tuning = self._tuning.with_published(node, settings.values)
         self._tuned.add(node)
         self._verdict = None
-        if self._longest_delay < inf:
-            self._longest_delay = judge_delay(self._vehicle, self._tuning, self.delay)[1]
+        if self._armed_delay is not None:
+            self.longest_delay = judge_delay(self._vehicle, self._tuning, self._armed_delay)[1]
 
     def check_arming(self, odometry: Odometry | None, now: float) -> None:
         """Raise `RefusedError` with the first reason not to arm."""
@@ -107,8 +111,7 @@ class Health:
 
     @property
     def link_too_slow(self) -> bool:
-        """Whether the delay has used up the margin that the gains had at arming."""
-        return self.delay > self._longest_delay
+        return self.delay > self.longest_delay
 
     @property
     def coasting(self) -> bool:
@@ -145,7 +148,8 @@ class Health:
             raise RefusedError("the gains in force are not known yet; start all the nodes")
         milliseconds = round(1e3 * self.delay)
         if not self._verdict or self._verdict[0] != milliseconds:
-            reason, self._longest_delay = judge_delay(self._vehicle, self._tuning, 1e-3 * milliseconds)
+            self._armed_delay = 1e-3 * milliseconds
+            reason, self.longest_delay = judge_delay(self._vehicle, self._tuning, self._armed_delay)
             self._verdict = milliseconds, reason
         if self._verdict[1]:
             raise RefusedError(self._verdict[1])
@@ -160,6 +164,7 @@ def judge_delay(vehicle: Vehicle, tuning: Tuning, delay: float) -> tuple[str, fl
     results = margins(slower, tuning)
     if reason := gate(tuning, results)[0]:
         reason = f"with the link's delay of {1e3 * delay:.0f} ms, {reason}; improve the link or soften the gains"
+    margin = min((result.delay_margin_s for result in results), default=inf)
     if not (tuning.position.stability_check and tuning.attitude.stability_check):
-        return reason, inf
-    return reason, slower.loop_delay + min((result.delay_margin_s for result in results), default=inf)
+        margin = max(margin, UNCHECKED_DELAY_MARGIN)
+    return reason, slower.loop_delay + margin

@@ -2,6 +2,7 @@
 
 from math import degrees, inf, isfinite, radians
 
+from ics_common.descent import ForceBalance, descent_deadline, overdue_speed
 from ics_common.errors import RefusedError
 from ics_common.filters import Held
 from ics_common.frames import Vector, tilt
@@ -55,7 +56,8 @@ class FlightManager:
         self._guidance = Guidance(vehicle.limits, mission)
         self._contact = ContactDetector(vehicle, 0.0)
         self._odometry: Odometry | None = None
-        self._first_time = self._armed_time = inf
+        self._balance = ForceBalance()
+        self._first_time = self._armed_time = self._deadline = inf
         self._bridge_silent = Held(0.1)
         self._coasting = self._ending = self._takeoff_waits = False
         self.health = health
@@ -94,6 +96,7 @@ class FlightManager:
             return
         assert self._odometry is not None
         self._contact = ContactDetector(self._vehicle, self._odometry.position[2])
+        self._balance = ForceBalance()
         self._guidance.climb()
         self._enter(Phase.TAKEOFF, takeoff_time=self.reference.t)
 
@@ -192,6 +195,8 @@ class FlightManager:
             return False
         # `tick` stamps a stop by the clock, which is ahead of the estimates that are still under way.
         self.state = FlightState(max(t, self.state.t) if self.state.phase is Phase.STOPPED else t, *self.state[1:])
+        if self.state.longest_delay != self.health.longest_delay:
+            self.state = self.state._replace(longest_delay=self.health.longest_delay)
         if tipped:
             self.cut_motors("tilt", f"Tilted by {degrees(tilt(odometry.attitude)):.0f}°.")
         if self.state.phase in FLYING and self.state.failsafe == "backup":
@@ -240,9 +245,20 @@ class FlightManager:
         self._contact.update(odometry, descending)
         if self._contact.airborne != self.state.airborne:
             self.state = self.state._replace(airborne=self._contact.airborne)
+        self._check_descent(odometry)
         expected = self.state.phase is Phase.TOUCHDOWN and not self.state.blind
         if descending and self._contact.has_landed(odometry, terms.thrust if terms else inf, expected):
             self._enter(Phase.DISARMED, airborne=False)
+
+    def _check_descent(self, odometry: Odometry) -> None:
+        """Keep a blind descent going down, even if the estimate only thinks that it is."""
+        health, balance = self.health, self._balance
+        if health.attitude_terms and health.battery and (self.state.airborne or balance.hover_thrust):
+            balance.update(odometry, health.attitude_terms.thrust, health.battery.voltage, not health.coasting)
+        if self.state.phase not in DESCENDING:
+            self._contact.learn(balance.hover_thrust)
+        if self.state.blind:
+            self._guidance.sink_faster(balance.false_sink + overdue_speed(odometry.t, self._deadline))
 
     def _plan_ended(self) -> None:
         phase = self.state.phase
@@ -273,6 +289,7 @@ class FlightManager:
         elif self.health.mocap_lost and not self.state.blind:
             self._announce("mocap_lost", "Motion capture is lost. Descending level on the IMU.")
             self._guidance.descend_blind(odometry)
+            self._deadline = descent_deadline(odometry.t, odometry.position[2] - self.floor)
             self._enter(Phase.LANDING, blind=True)
         elif self.health.law_failed and self.state.phase in FLYING and not self.state.failsafe:
             self.state = self.state._replace(failsafe=LAW_FAILED)  # position_controller has announced the reason.

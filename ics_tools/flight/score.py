@@ -79,6 +79,8 @@ class Scorer:
         self._bridge_outcome = ""
         self._duration = 0.0
         self._first_takeoff = 0.0
+        self._landed: FlightState | None = None
+        """The end of the newest flight, unless the vehicle has been armed since. A later `stop` is no part of it."""
         self.newest_state = FlightState()
 
     @property
@@ -104,6 +106,10 @@ class Scorer:
     def add_state(self, state: FlightState) -> None:
         if state.airborne != self.newest_state.airborne:
             self._crossings.append(state.t - TIME_TOLERANCE)
+        if state.phase is Phase.DISARMED and self.newest_state.phase in FLYING:
+            self._landed = state
+        elif state.phase not in (Phase.DISARMED, Phase.STOPPED):
+            self._landed = None
         self.newest_state = state
         self._first_takeoff = self._first_takeoff or state.takeoff_time
         self._states.append(state)
@@ -147,7 +153,7 @@ class Scorer:
                 "message": e.message,
             }
             for e in sorted(self._events)
-            if e.name.startswith("failsafe/")
+            if e.name.startswith("failsafe/") and not (self._landed and e.name == "failsafe/stop")
         ]
         return Summary(
             self._outcome(),
@@ -169,6 +175,8 @@ class Scorer:
             return "crashed"
         if not state.takeoff_time:
             return "not_flown"
+        if self._landed:
+            return "failsafe" if self._landed.failsafe else "landed"
         if self._bridge_outcome:
             return self._bridge_outcome
         if state.phase is Phase.STOPPED:

@@ -6,11 +6,11 @@ from dataclasses import replace
 from math import sqrt
 from typing import Any, get_args
 
-from ics_bridge.backup import DESCENT_SPEED
 from ics_bridge.links.schemes import link_for
 from ics_bridge.mocap.optitrack import parse_natnet
 from ics_bridge.mocap.part import MocapPart
 from ics_bridge.part import BridgePart
+from ics_common.descent import DESCENT_SPEED
 from ics_common.errors import InputError
 from ics_common.mission import MAX_TIMESCALE
 from ics_common.options import nodes_with

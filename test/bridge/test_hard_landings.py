@@ -1,0 +1,79 @@
+"""Failsafes in the rough world, through a slow link, and on an estimate that is wrong."""
+
+import pytest
+
+from ics_tools.flight.setup import load_setup
+from ics_tools.flight.simulation import Flight
+
+AT = 3.0
+MISSION = {"scenario.mission": {"climb_s": 2.5, "landing_s": 2.5, "path": {"hold_s": 4}}}
+ROUGH = {"scenario.roughness": 1, "scenario.wind": {"speed_m_s": 3, "towards_deg": 45}}
+BLIND = {"kind": "mocap_hidden", "at_s": AT}
+BACKUP = {"kind": "node_frozen", "node": "sensor_fusion", "at_s": AT}
+
+
+def flight_with(*faults, settings=ROUGH, gains="paper_tuned", vehicle="qball2", seed=0):
+    return Flight(load_setup("hover", gains, vehicle, MISSION | settings | {"scenario.faults": faults}, seed))
+
+
+def names(summary):
+    return [failsafe["name"] for failsafe in summary.failsafes]
+
+
+def slower(seconds, **details):
+    return {"kind": "link_delay", "value": seconds, "at_s": AT, **details}
+
+
+@pytest.mark.parametrize(("seed", "seconds"), enumerate([0.03, 0.05, 0.08]))
+def test_a_link_that_suddenly_slows_ends_in_a_landing(seed, seconds):
+    summary = flight_with(slower(seconds), seed=seed).run()
+    assert (summary.outcome, names(summary)) == ("failsafe", ["slow_link", "backup"])
+    assert summary.touchdown_speed_m_s < 1.2
+
+
+def test_a_link_that_is_slow_for_a_moment_does_not_end_the_flight():
+    summary = flight_with(slower(0.04, duration_s=0.08)).run()
+    assert (summary.outcome, names(summary)) == ("landed", [])
+
+
+@pytest.mark.parametrize("checks", [(False, True), (False,)], ids=["off and on", "off"])
+def test_a_slow_link_is_noticed_whatever_was_done_to_the_stability_check(checks):
+    flight = flight_with(slower(0.025), settings={})
+    while flight.time < AT - 0.5:
+        flight.step()
+    for check in checks:
+        flight.autopilot.set_parameters("attitude_controller", {"stability_check": check})
+    summary = flight.run()
+    assert (summary.outcome, names(summary)) == ("failsafe", ["slow_link", "backup"])
+
+
+@pytest.mark.parametrize("gains", ["paper_tuned", None])
+@pytest.mark.parametrize("fault", [BLIND, BACKUP], ids=["blind", "backup"])
+def test_a_descent_goes_down_though_the_accelerometer_says_that_the_vehicle_falls(fault, gains):
+    flight = flight_with(fault, settings={}, gains=gains)
+    simulator, measure, highest = flight.simulator, flight.simulator.imu.measure, 0.0
+    simulator.imu.measure = lambda t, gyro, accel: measure(t, gyro, (*accel[:2], accel[2] - 1.5 * (flight.time > AT)))
+    while not flight.finished and flight.time < AT + 9.0:
+        flight.step()
+        highest = max(highest, simulator.truth.position[2])
+    assert flight.scorer.summary().outcome == "failsafe" and highest < 1.4
+
+
+@pytest.mark.parametrize("vehicle", ["x500", "crazyflie"])
+@pytest.mark.parametrize("fault", [BLIND, BACKUP, slower(0.03)], ids=["blind", "backup", "slow"])
+@pytest.mark.slow
+def test_other_vehicles_come_down_in_the_rough_world(vehicle, fault):
+    summary = flight_with(fault, settings={"scenario.roughness": 1}, gains=None, vehicle=vehicle).run()
+    assert summary.outcome == "failsafe"
+
+
+@pytest.mark.parametrize("emulate", [False, True])
+def test_stop_after_a_clean_landing_leaves_it_a_clean_landing(emulate):
+    flight = Flight(load_setup("hover", settings=MISSION), emulate=emulate)
+    landed = flight.run()
+    for part in flight.autopilot.graph.parts:
+        if "stop" in part.services:
+            assert part.services["stop"]() == "stopped"
+    for _ in range(50):
+        flight.step()
+    assert flight.scorer.summary() == landed and landed.outcome == "landed"
