@@ -16,7 +16,8 @@ from ics_common.files.resources import find_config
 from ics_common.files.schema import build_file, within
 from ics_common.filters import Every
 from ics_common.frames import GRAVITY, ZERO, Vector
-from ics_common.signals import Inertia
+from ics_common.onboard import OnboardSpec
+from ics_common.signals import CommandLevel, Inertia
 
 SLOW_PERIOD = 0.02
 """The reference, the flight state, the estimates and the terms are published about this often, in seconds."""
@@ -177,6 +178,8 @@ class Vehicle:
     mocap: MocapSpec = MocapSpec()
     limits: Limits = Limits()
     link: LinkSpec = LinkSpec()
+    onboard: OnboardSpec | None = None
+    """An autopilot that closes the inner loop. Without one, we command the motors."""
 
     def __post_init__(self) -> None:
         if not 4 <= len(self.rotors) <= 16:
@@ -192,6 +195,8 @@ class Vehicle:
         lift = len(self.rotors) * self.motors.max_thrust_n * self.limits.thrust_share
         if lift <= self.mass_kg * GRAVITY:
             raise ValueError(f"{lift:.3g} N of thrust cannot lift {self.mass_kg:g} kg. Check the units.")
+        if self.onboard and self.limits.thrust_share * self.onboard.weights_at(1.0) <= 1.0:
+            raise ValueError("onboard.hover_command leaves no thrust to climb with. Check it and limits.thrust_share.")
         low, high = self.estimator.mass_kg
         if not low <= self.mass_kg <= high or low == high:
             raise ValueError("mass_kg lies outside estimator.mass_kg. Widen those bounds.")
@@ -207,6 +212,21 @@ class Vehicle:
             (k_t, k_t * rotor.position_m[1], -k_t * rotor.position_m[0], k_q if rotor.spin == "cw" else -k_q)
             for rotor in self.rotors
         )
+
+    def torques_for(self, mix: Vector) -> Vector:
+        """The torque about each axis that moves no rotor's share of full thrust by more than that axis's `mix`."""
+        x, y, z = (mix / np.abs(np.linalg.pinv(np.array(self.rotor_effects))[1:]).max(axis=1)).tolist()
+        return x, y, z
+
+    @property
+    def level(self) -> CommandLevel:
+        """The commands that the vehicle takes."""
+        return self.onboard.level if self.onboard else CommandLevel.MOTORS
+
+    def thrust_command(self, thrust: float) -> float:
+        """The autopilot's command, from 0 to 1, for a thrust in newtons."""
+        assert self.onboard
+        return self.onboard.command_for(thrust / (self.mass_kg * GRAVITY))
 
     @property
     def period(self) -> float:
@@ -242,6 +262,8 @@ class Vehicle:
 
     def max_thrust(self, voltage: float) -> float:
         """The most collective thrust that the position loop may ask for."""
+        if self.onboard:
+            return self.limits.thrust_share * self.mass_kg * GRAVITY * self.onboard.weights_at(1.0)
         full = len(self.rotors) * self.motors.max_thrust_n * (voltage / self.battery.rated_v) ** 2
         return self.limits.thrust_share * full
 

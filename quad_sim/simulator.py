@@ -1,6 +1,7 @@
 """The whole simulated world, stepped once for each motor command."""
 
-from math import inf, isfinite
+from dataclasses import replace
+from math import ceil, inf, isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -39,15 +40,24 @@ class Simulator:
 
     That sample reaches the controller one IMU delay later, and the answer reaches the motors one command delay
     after that. Both delays are served on the way back, by the rotors, so any length of delay is exact.
+
+    A vehicle with an autopilot is stepped as that autopilot meets it: at its rate, or at least at `rate_hz`, and
+    with neither delay. `OnboardLoop` does the stepping.
     """
 
-    def __init__(self, vehicle: Vehicle, scenario: Scenario, seed: int, world: str = "builtin") -> None:
+    def __init__(
+        self, vehicle: Vehicle, scenario: Scenario, seed: int, world: str = "builtin", rate_hz: float = 0.0
+    ) -> None:
         if any(fault.kind == "rotor_failure" and fault.value > len(vehicle.rotors) for fault in scenario.faults):
             raise InputError(f"{scenario.name}: rotor_failure names no rotor. Give 1 to {len(vehicle.rotors)}.")
+        self.command_delay = scenario.model_error.delay * vehicle.loop_delay if vehicle.onboard else 0.0
+        """What is left for the caller to serve, between an IMU sample and its answer reaching the autopilot."""
+        if vehicle.onboard:
+            vehicle = _as_autopilot_meets(vehicle, rate_hz or vehicle.onboard.loop.loop_hz)
         self.true_vehicle = true_vehicle = scenario.model_error.applied_to(vehicle)
         for_imu, for_mocap, for_vibration, for_wind, for_voltage = np.random.default_rng(seed).spawn(5)
         self._scenario = scenario
-        self._period = vehicle.period
+        self.period = vehicle.period
         self._steps = 0
         self._takeoff_time = self._wind_time = self._release_time = inf
         self._battery_clock = Every(BATTERY_PERIOD, vehicle.period)
@@ -95,11 +105,11 @@ class Simulator:
             commands = self._apply_faults(commands)
         self._steps += 1
         # Whole nanoseconds, so that a stamp is the same number before and after a ROS message carries it.
-        start, self.t = self.t, round((START_TIME + self._steps * self._period) * 1e9) / 1e9
+        start, self.t = self.t, round((START_TIME + self._steps * self.period) * 1e9) / 1e9
         self._follow_script()
         self.rotors.step(start, self.t, commands)
         wind = add(self._wind, (self.script.value("gust"), 0.0, 0.0)) if self.script.active else self._wind
-        self.world.step(self._period, self.rotors, self._turbulence.stir(wind) if self._turbulence else wind)
+        self.world.step(self.period, self.rotors, self._turbulence.stir(wind) if self._turbulence else wind)
         if contact := self._floor.update(self.t):
             self.events.append(contact)
         self.truth = self._true_state()
@@ -121,7 +131,7 @@ class Simulator:
 
     def _apply_faults(self, commands: tuple[float, ...]) -> tuple[float, ...]:
         script = self.script
-        self.events += script.update(self.t + self._period, self._takeoff_time)
+        self.events += script.update(self.t + self.period, self._takeoff_time)
         self.rotors.voltage_drop = min(script.value("battery_drop"), self.true_vehicle.battery.empty_v)
         failed = [fault.value for fault in script.active if fault.kind == "rotor_failure"]
         return tuple(0.0 if number in failed else u for number, u in enumerate(commands, 1))
@@ -139,3 +149,14 @@ class Simulator:
         imu = self.imu.measure(t, gyro, accel)
         poses = self._mocap.measure(self.truth)
         return Readings(self._faulty_mocap.spoil(poses, t) if self._faulty_mocap else poses, battery, imu)
+
+
+def _as_autopilot_meets(vehicle: Vehicle, least_rate_hz: float) -> Vehicle:
+    """A whole number of its steps make one of ours. Poses still come as long after the IMU's samples as before."""
+    rate_hz = vehicle.control.rate_hz
+    return replace(
+        vehicle,
+        control=replace(vehicle.control, rate_hz=rate_hz * ceil(least_rate_hz / rate_hz), command_delay_s=0.0),
+        imu=replace(vehicle.imu, delay_s=0.0),
+        mocap=replace(vehicle.mocap, delay_s=max(vehicle.mocap.delay_s - vehicle.imu.delay_s, 0.0)),
+    )
