@@ -28,6 +28,22 @@ class FlightInfo(typing.NamedTuple):
     values: dict[str, str]
 
 
+class Goal(typing.NamedTuple):
+    frame: str
+    position: Vector
+    attitude: Quaternion
+
+
+def is_room_frame(frame: str) -> bool:
+    """We look up no transforms. `map` and `odom` are what other tools call the room by default."""
+    return frame.lstrip("/") in ("", WORLD_FRAME, "map", "odom")
+
+
+def body_frame(namespace: str) -> str:
+    """Frames are global, so each vehicle's has its namespace in its name."""
+    return f"{namespace.strip('/')}/{BODY_FRAME}".lstrip("/")
+
+
 def join_time(sec: int, nanosec: int) -> float:
     return (sec * 10**9 + nanosec) / 1e9
 
@@ -70,6 +86,16 @@ def write_pose(pose: Any, position: Vector, attitude: Quaternion) -> None:
     q.x, q.y, q.z, q.w = attitude
 
 
+def encode_goal(goal: Goal, new: New) -> Any:
+    message = stamped(new, "geometry_msgs/msg/PoseStamped", 0.0, goal.frame)
+    write_pose(message.pose, goal.position, goal.attitude)
+    return message
+
+
+def decode_goal(m: Any) -> Goal:
+    return Goal(m.header.frame_id, read_vector(m.pose.position), read_quaternion(m.pose.orientation))
+
+
 def encode_clock(t: float, new: New) -> Any:
     message = new("rosgraph_msgs/msg/Clock")
     write_time(message.clock, t)
@@ -96,7 +122,9 @@ def decode_battery(m: Any) -> s.Battery:
 def named_numbers(new: New, t: float, names: list[str], values: typing.Iterable[float]) -> Any:
     message = stamped(new, JOINT_STATE, t)
     message.name = names
-    message.position = np.fromiter(values, float)
+    numbers = np.fromiter(values, float)
+    # Bag libraries hold a sequence as an array, and rclpy refuses one wherever it checks fields.
+    message.position = numbers if isinstance(message.position, np.ndarray) else numbers.tolist()
     return message
 
 

@@ -1,8 +1,7 @@
 """Every topic that carries a signal: its relative name, its message type and its conversions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from ics_common import messages as m
@@ -24,6 +23,8 @@ class Topic(Generic[T]):
     """For a topic that other people's nodes publish or expect: it is never latched, not even in lockstep."""
     bulky: bool = False
     """Decoding may take many control periods, so an input is given an `Undecoded`."""
+    for_type: Callable[[str], "Topic[T]"] | None = None
+    """Where its publisher chooses the type: the topic to subscribe to, once that is known. Raises `InputError`."""
 
 
 class Undecoded(NamedTuple):
@@ -39,12 +40,6 @@ def _numeric(name: str, numeric: n.Numeric[T]) -> Topic[T]:
 def named_numbers(name: str, signal: Callable[..., T], axes: tuple[str, str, str] = ("x", "y", "z")) -> Topic[T]:
     """A topic for a named tuple of a stamp `t`, numbers and vectors."""
     return _numeric(name, n.NamedNumbers(signal, axes))
-
-
-@cache
-def foreign_poses(name: str, qos: Literal["reliable", "best_effort"] = "best_effort") -> Topic[s.Pose]:
-    """A best-effort subscriber hears both kinds of publisher."""
-    return replace(_numeric(name, n.PoseMessage()), foreign_qos=qos)
 
 
 def _settings(node: str) -> Topic[s.Settings]:
@@ -76,7 +71,7 @@ EVENTS = Topic("events", _DIAGNOSTICS, m.encode_event, m.decode_event, latched=T
 FLIGHT_INFO = Topic("flight_info", _DIAGNOSTICS, m.encode_info, m.decode_info, latched=True)
 GAINS = {node: _settings(node) for node in ("position_controller", "attitude_controller", "parameter_estimator")}
 COMMANDS: dict[s.CommandLevel, Topic[Any]] = dict(zip(s.CommandLevel, (ATTITUDE_SETPOINT, RATE_SETPOINT, MOTORS)))
-GOAL = foreign_poses("goal_pose", "reliable")
+GOAL = Topic("goal_pose", MOCAP.type, m.encode_goal, m.decode_goal, foreign_qos="reliable")
 CLOCK = Topic("clock", "rosgraph_msgs/msg/Clock", m.encode_clock, m.decode_clock, foreign_qos="reliable")
 
 ALL: tuple[Topic[Any], ...] = (

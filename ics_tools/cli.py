@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from ics_common.environment import use_active_environment
 from ics_common.errors import InputError, RefusedError
 from ics_common.files.resources import VERSION
 
@@ -36,6 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and flights make a great many objects and no garbage cycles, so looking every 700 objects is wasted.
     gc.set_threshold(100_000)
+    use_active_environment()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="ics", description="Fly a quadrotor with adaptive backstepping, and tune it like a PID."

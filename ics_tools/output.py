@@ -22,7 +22,8 @@ def need(module: str) -> Any:
         library = module.partition(".")[0]
         raise InputError(
             f"This needs the Python library {library}, which cannot be loaded ({error}). rosdep does not supply it. "
-            f"Run `pip install {library}`, in a virtual environment made with --system-site-packages."
+            "Make a virtual environment with `python3 -m venv --system-site-packages DIR`, activate it, and run "
+            f"`pip install {library}`. Keep it active."
         ) from None
 
 

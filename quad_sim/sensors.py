@@ -64,7 +64,8 @@ class ImuSensor:
 class MocapSensor:
     """Takes poses at its own rate, and hands each over with the first IMU sample that arrives after it."""
 
-    def __init__(self, vehicle: Vehicle, scenario: Scenario, generator: np.random.Generator, truth: Odometry) -> None:
+    def __init__(self, vehicle: Vehicle, scenario: Scenario, seed: np.random.SeedSequence, truth: Odometry) -> None:
+        generator = np.random.default_rng(seed)
         spec, error = vehicle.mocap, scenario.model_error
         mounting = MocapSpec(
             up_axis=error.up_axis, marker_offset_m=error.marker_offset_m, marker_rotation_deg=error.marker_rotation_deg
@@ -72,7 +73,7 @@ class MocapSensor:
         self._markers = None if mounting == MocapSpec() else Markers(mounting)
         self._stamp_error = error.pose_delay_s
         sigma = scenario.scale("pose_stamps") * roughness.POSE_STAMP_SIGMA_S
-        self._jitter = normal_numbers(generator.spawn(1)[0], sigma)
+        self._jitter = normal_numbers(np.random.default_rng(seed.spawn(1)[0]), sigma)
         self._position_error = normal_vectors(generator, spec.position_noise_m)
         self._attitude_error = normal_vectors(generator, radians(spec.attitude_noise_deg))
         self._rate = spec.rate_hz

@@ -55,7 +55,8 @@ class Simulator:
         if vehicle.onboard:
             vehicle = _as_autopilot_meets(vehicle, rate_hz or vehicle.onboard.loop.loop_hz)
         self.true_vehicle = true_vehicle = scenario.model_error.applied_to(vehicle)
-        for_imu, for_mocap, for_vibration, for_wind, for_voltage = np.random.default_rng(seed).spawn(5)
+        seeds = np.random.SeedSequence(seed).spawn(5)
+        for_imu, _, for_vibration, for_wind, for_voltage = map(np.random.default_rng, seeds)
         self._scenario = scenario
         self.period = vehicle.period
         self._steps = 0
@@ -73,7 +74,7 @@ class Simulator:
         self._floor = FloorWatch(self.world)
         self.truth = self._true_state()
         self.imu = ImuSensor(true_vehicle, for_imu)
-        self._mocap = MocapSensor(true_vehicle, scenario, for_mocap, self.truth)
+        self._mocap = MocapSensor(true_vehicle, scenario, seeds[1], self.truth)
         self._vibration = Vibration(true_vehicle, scenario, for_vibration) if scenario.scale("vibration") else None
         turbulence = scenario.scale("turbulence")
         self._turbulence = Turbulence(turbulence, vehicle.period, for_wind) if turbulence else None

@@ -38,6 +38,7 @@ def _claim_domain():
 
 
 os.environ.update(ROS_DOMAIN_ID=str(_claim_domain()), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the type of what a message is given.
 os.environ.pop("ROS_STATIC_PEERS", None)
 
 

@@ -138,4 +138,5 @@
   <currentTabIndex index="0"/>
  </tabbed_widget>
  <use_relative_time_offset enabled="1"/>
+ <previouslyLoaded_Streamer name="ROS2 Topic Subscriber"/>
 </root>

@@ -3,6 +3,7 @@
 from ics_bridge.mocap.input import MocapInput
 from ics_bridge.mocap.optitrack import OptiTrack, parse_natnet
 from ics_common import topics
+from ics_common.driver_poses import driver_poses
 from ics_common.errors import InputError
 from ics_common.part import Context, Parameter, Part, Status
 from ics_common.signals import Level, Pose
@@ -11,7 +12,8 @@ from ics_common.signals import Level, Pose
 class MocapPart(Part):
     NAME = "mocap"
     PARAMETERS = (
-        Parameter("mocap_topic", "", "A driver's PoseStamped topic."),
+        Parameter("mocap_topic", "", "A motion-capture driver's topic."),
+        Parameter("mocap_body", "", "The body's name, or its frame in /tf, where that topic holds several."),
         Parameter("natnet_uri", "", "natnet://HOST/BODY, to take poses from Motive in place of a topic."),
     )
 
@@ -20,6 +22,8 @@ class MocapPart(Part):
         self._topic, uri = self.setting("mocap_topic"), self.setting("natnet_uri")
         if bool(self._topic) == bool(uri):
             raise InputError("mocap needs either mocap_topic or natnet_uri. Give one.")
+        self._body = self.setting("mocap_body")
+        self._source = f"of {self._body} on {self._topic}" if self._body else f"on {self._topic}"
         self.converter = MocapInput(self.vehicle.mocap)
         self._passed = 0
         self._said = ""
@@ -28,7 +32,7 @@ class MocapPart(Part):
         if self._motive:
             self.listen = self._motive.poll
         else:
-            self.input(topics.foreign_poses(self._topic), self._relay)
+            self.input(driver_poses(self._topic, self._body), self._relay)
 
     def hear(self, data: list[Pose]) -> None:
         for pose in data:
@@ -38,7 +42,7 @@ class MocapPart(Part):
         new, self._passed = self.converter.passed - self._passed, self.converter.passed
         rate = new / self.context.real_time_factor
         values = {"rate_hz": f"{rate:.0f}", "zero_or_nan_poses": str(self.converter.dropped)}
-        text = "tracking" if new else self._motive.problem if self._motive else f"no sound pose on {self._topic}"
+        text = "tracking" if new else self._motive.problem if self._motive else f"no sound pose {self._source}"
         if text != self._said:
             self._said = text
             self.log(Level.OK, text)

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, TypeVar
 
 from ics_common import topics
-from ics_common.errors import InputError
 from ics_common.graph import Graph
 from ics_common.part import Part
 from ics_common.ros.node import FlightNode
@@ -29,7 +28,6 @@ class Exchange:
         self._lock = threading.Lock()
         self._outbox: deque[tuple[Callable[[Any], None], Any]] = deque()
         self._sweep_asked = False
-        made = {self._first_node.resolve_topic_name(topic.name) for topic in graph.made}
         heard: set[Topic[Any]] = set()
         for part, node in hosted:
             for output in part.outputs:
@@ -41,8 +39,6 @@ class Exchange:
                 if topic not in heard:
                     heard.add(topic)
                     node.subscribe(topic, partial(self.call, graph.deliver, topic))
-                    if (name := node.resolve_topic_name(topic.name)) in made:
-                        raise InputError(f"{part.NAME} would listen to {name}, its own output. Remap that topic.")
             if node.linked:
                 graph.tap(topics.LINK, node.note_link)
         if self._first_node.linked and topics.LINK not in heard | graph.made:

@@ -1,17 +1,18 @@
 """What every node of this package has: typed topics, diagnostics and an orderly end."""
 
+import sys
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from rclpy.clock import Clock, ClockType
-from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ics_common import topics
 from ics_common.errors import InputError
-from ics_common.messages import encode_status
+from ics_common.messages import body_frame, encode_status
 from ics_common.part import Status
+from ics_common.ros.discovery import as_published, check_foreign_name
 from ics_common.ros.parameters import ParameterNode
 from ics_common.ros.wire import message_class, new_message, reader, writer
 from ics_common.signals import Level, LinkStatus
@@ -23,6 +24,7 @@ T = TypeVar("T")
 HISTORY = 200
 """Messages that a publisher keeps for a subscriber that joins late or has fallen behind."""
 FOREIGN_HISTORY = 20
+DISCOVERY_POLL_S = 0.05
 MOTORS_SETTLED_S = 1.2
 """This many seconds after the last word that the motors turn, they have stopped and the vehicle is down."""
 
@@ -52,6 +54,7 @@ class FlightNode(ParameterNode):
         self.exit_status: int | None = None
         """Set this to end the process."""
         self._motors_heard = 0.0
+        self._body_frame = body_frame(self.get_namespace())
         self._diagnostics = self.create_publisher(message_class(topics.EVENTS.type), "/diagnostics", 10)
         self.every(1.0, lambda: self.diagnose(self.now(), "status", *self.status()))
 
@@ -73,7 +76,7 @@ class FlightNode(ParameterNode):
         return QoSProfile(depth=depth, reliability=ReliabilityPolicy.RELIABLE, durability=durability)
 
     def publisher(self, topic: Topic[T]) -> Callable[[T], None]:
-        qos, write = self.qos(topic), writer(topic)
+        qos, write = self.qos(topic), writer(topic, self._body_frame)
         publisher = self.create_publisher(message_class(topic.type), topic.name, qos)
         kept_for_later = qos.durability == DurabilityPolicy.TRANSIENT_LOCAL
 
@@ -85,13 +88,16 @@ class FlightNode(ParameterNode):
 
     def subscribe(self, topic: Topic[T], callback: Callable[[T], object], depth: int | None = None) -> None:
         """Give `depth` where no message may be missed, as for a log."""
+        if topic.for_type:
+            self._subscribe_when_published(topic, callback)
+            return
         qos = self.qos(topic, depth or HISTORY)
         if depth is None and not (self.lockstep or topic.latched or topic.foreign_qos):
             # A real vehicle does not wait. A lost message must not hold up those behind it until it is sent again,
             # and a node that was held up must answer the newest state, not catch up.
             newest_only = topic in (topics.ODOM, topics.ATTITUDE_SETPOINT, topics.RATE_SETPOINT)
             qos = QoSProfile(depth=1 if newest_only else HISTORY, reliability=ReliabilityPolicy.BEST_EFFORT)
-        read = reader(topic)
+        read = reader(topic, self._body_frame)
 
         def receive(data: bytes) -> None:
             try:
@@ -99,12 +105,24 @@ class FlightNode(ParameterNode):
             except (LookupError, OverflowError, ValueError):
                 self.get_logger().warning(f"Ignoring a malformed message on {topic.name}.", throttle_duration_sec=5.0)
                 return
-            callback(signal)
+            if signal is not None:
+                callback(signal)
 
-        try:
-            self.create_subscription(message_class(topic.type), topic.name, receive, qos, raw=True)
-        except InvalidTopicNameException:
-            raise InputError(f"'{topic.name}' is not a ROS name. Use letters, digits, _ and /.") from None
+        self.create_subscription(message_class(topic.type), topic.name, receive, qos, raw=True)
+
+    def _subscribe_when_published(self, topic: Topic[T], callback: Callable[[T], object]) -> None:
+        def look() -> None:
+            try:
+                if not timer.is_canceled() and (typed := as_published(self, topic)):
+                    timer.cancel()
+                    self.subscribe(typed, callback)
+            except InputError as error:
+                timer.cancel()
+                print(f"error: {error}", file=sys.stderr)
+                self.exit_status = 2
+
+        check_foreign_name(self, topic.name)
+        timer = self.every(DISCOVERY_POLL_S, look)
 
     def diagnose(self, t: float, name: str, level: Level, text: str, values: dict[str, str]) -> None:
         source = self.get_fully_qualified_name()

@@ -1,6 +1,7 @@
 """The runners that use ROS: a node for each part, in a process of its own or several to a process."""
 
 import threading
+import time
 import traceback
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
@@ -10,14 +11,16 @@ from std_srvs.srv import Trigger
 
 from ics_common import topics
 from ics_common.errors import InputError, RefusedError, suggest
+from ics_common.link_mark import mark_link
 from ics_common.part import Context, Part, Status
 from ics_common.priority import ask_for_real_time
 from ics_common.ros.exchange import Exchange
-from ics_common.ros.node import FlightNode
+from ics_common.ros.node import DISCOVERY_POLL_S, FlightNode
 from ics_common.ros.run import run
 from ics_common.signals import CommandLevel, Event, Level
 
-AUDIENCE_POLL_S = 0.05
+AUDIENCE_TIMEOUT_S = 30.0
+"""A recorder that has died must not hold up the flight for ever."""
 
 
 class PartNode(FlightNode):
@@ -44,12 +47,15 @@ class PartNode(FlightNode):
         for output in part.outputs:
             if output.topic is topics.EVENTS:
                 output.add_listener(self._show_event)
+            if output.topic is topics.LINK:
+                self._link_mark = mark_link(self.resolve_topic_name(topics.LINK.name))
         for name, service in part.services.items():
             self.create_service(Trigger, name, partial(self._serve, service))
 
     def start(self) -> None:
         if self.part.audience and self.part.audience[1]:
-            self._start_timer = self.every(AUDIENCE_POLL_S, self._start_when_heard)
+            self._start_by = time.monotonic() + AUDIENCE_TIMEOUT_S
+            self._start_timer = self.every(DISCOVERY_POLL_S, self._start_when_heard)
         else:
             self._start_part()
 
@@ -89,9 +95,13 @@ class PartNode(FlightNode):
         assert self.part.audience is not None
         topic, names = self.part.audience
         listeners = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic.name))
-        if names <= {info.node_name for info in listeners} and not self._start_timer.is_canceled():
-            self._start_timer.cancel()
-            self._start_part()
+        missing = names - {info.node_name for info in listeners}
+        if self._start_timer.is_canceled() or (missing and time.monotonic() < self._start_by):
+            return
+        if missing:
+            self._log(Level.WARN, f"Starting without {' and '.join(sorted(missing))}, which never came to listen.")
+        self._start_timer.cancel()
+        self._start_part()
 
     def _start_part(self) -> None:
         part = self.part

@@ -12,6 +12,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
+from ics_common.environment import use_active_environment
 from ics_common.errors import InputError, RefusedError
 from ics_common.ros.node import FlightNode
 
@@ -30,6 +31,7 @@ def make_executor() -> Any:
 
 def run(make_nodes: Callable[[], Sequence[FlightNode]]) -> None:
     """Spin until a node ends itself or they are interrupted, then exit with its status."""
+    use_active_environment()
     interrupts: list[int] = []
     # rclpy's own handlers would end the context at once, with the vehicle still in the air.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

@@ -15,7 +15,7 @@ from typing import Any, Generic, TypeVar
 
 from rclpy.serialization import deserialize_message, serialize_message
 
-from ics_common.messages import join_time, split_time
+from ics_common.messages import BODY_FRAME, join_time, split_time
 from ics_common.numeric import Floats, Numeric
 from ics_common.topics import Topic, Undecoded
 
@@ -39,16 +39,24 @@ def new_message(type_name: str) -> Any:
     return message_class(type_name)()
 
 
-def writer(topic: Topic[T]) -> Callable[[T], Any]:
+def writer(topic: Topic[T], body_frame: str = BODY_FRAME) -> Callable[[T], Any]:
     """The writer gives what `publish` takes: bytes, or else a message."""
-    return partial(_pack, topic.numeric) if topic.numeric else lambda signal: topic.encode(signal, new_message)
+    if topic.numeric:
+        return partial(_pack, topic.numeric, body_frame)
+    return lambda signal: topic.encode(signal, new_message)
 
 
-def reader(topic: Topic[Any]) -> Callable[[bytes], Any]:
+def reader(topic: Topic[Any], body_frame: str = BODY_FRAME) -> Callable[[bytes], Any]:
     """The reader raises `LookupError`, `OverflowError` or `ValueError` for a malformed message."""
+
+    def decode(data: bytes) -> Any:
+        return topic.decode(_deserialize(data, topic.type))
+
     if topic.bulky:
-        return lambda data: Undecoded(len(data), lambda: topic.decode(_deserialize(data, topic.type)))
-    return _NumericReader(topic.numeric).read if topic.numeric else _Reader(topic).read
+        return lambda data: Undecoded(len(data), partial(decode, data))
+    if topic.numeric:
+        return _NumericReader(topic.numeric, body_frame).read
+    return decode if topic.foreign_qos else _Reader(topic).read
 
 
 def _deserialize(data: bytes, type_name: str) -> Any:
@@ -70,9 +78,13 @@ def _serialize(message: Any, type_name: str) -> bytes:
 class _Layout:
     """Where the floats lie in one kind of message, found by serializing one with values that stand out."""
 
-    def __init__(self, numeric: Numeric[Any], count: int) -> None:
+    def __init__(self, numeric: Numeric[Any], count: int, body_frame: str) -> None:
         marks = [pi + index for index in range(count)]
-        self.blank = _serialize(numeric.write(new_message, 0.0, tuple(marks)), numeric.type)
+        message = numeric.write(new_message, 0.0, tuple(marks))
+        for owner, field in ((message.header, "frame_id"), (message, "child_frame_id")):
+            if getattr(owner, field, "") == BODY_FRAME:
+                setattr(owner, field, body_frame)
+        self.blank = _serialize(message, numeric.type)
         # Floats are aligned to 8 bytes, counted from the stamp. One float may fill several places.
         places = range(_BODY, len(self.blank) - 7, 8)
         found = {place: _FLOAT.unpack_from(self.blank, place)[0] for place in places}
@@ -96,9 +108,9 @@ class _Layout:
 _layout = lru_cache(maxsize=64)(_Layout)
 
 
-def _pack(numeric: Numeric[Any], signal: Any) -> bytes:
+def _pack(numeric: Numeric[Any], body_frame: str, signal: Any) -> bytes:
     floats, (sec, nanosec) = numeric.floats(signal), split_time(signal.t)
-    layout = _layout(numeric, len(floats))
+    layout = _layout(numeric, len(floats), body_frame)
     return layout.fill(layout.blank, ((sec + 2**31) % 2**32 - 2**31, nanosec), floats)  # Seconds wrap, as in rclpy.
 
 
@@ -108,8 +120,8 @@ class _NumericReader(Generic[T]):
     Our own blank will not do as the pattern, because each publisher leaves other bytes in the padding.
     """
 
-    def __init__(self, numeric: Numeric[T]) -> None:
-        self._numeric = numeric
+    def __init__(self, numeric: Numeric[T], body_frame: str) -> None:
+        self._numeric, self._body_frame = numeric, body_frame
         self._layout: _Layout | None = None
         self._pattern = b""
         self._foreign_messages = 0
@@ -128,7 +140,7 @@ class _NumericReader(Generic[T]):
     def _learn(self, data: bytes, message: Any) -> None:
         """Take these bytes as the pattern, if our own writer would have made the same message."""
         self._foreign_messages += 1
-        layout = _layout(self._numeric, len(self._numeric.read(message)))
+        layout = _layout(self._numeric, len(self._numeric.read(message)), self._body_frame)
         if len(data) < len(layout.blank) or data[:2] != _native_encoding():
             return
         if _deserialize(layout.fill(layout.blank, *layout.read(data)), self._numeric.type) == message:

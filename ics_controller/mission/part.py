@@ -7,9 +7,10 @@ from math import hypot, isfinite
 from ics_common import topics
 from ics_common.errors import RefusedError
 from ics_common.frames import heading, normalize
+from ics_common.messages import WORLD_FRAME, Goal, is_room_frame
 from ics_common.mission import MAX_TIMESCALE, Mission, load_mission
 from ics_common.part import Context, Parameter, Part, Status, Use
-from ics_common.signals import POWERED, Level, Odometry, Pose
+from ics_common.signals import POWERED, Level, Odometry
 from ics_controller.mission.health import Health
 from ics_controller.mission.manager import FlightManager
 from ics_controller.trajectories.base import FlightPath
@@ -109,8 +110,10 @@ class ManagerPart(Part):
             self.announce(self.manager.events)
         return self.manager.state.phase.value
 
-    def _take_goal(self, goal: Pose) -> None:
+    def _take_goal(self, goal: Goal) -> None:
         try:
+            if not is_room_frame(goal.frame):
+                raise RefusedError(f"Its frame is '{goal.frame}'. Give it in '{WORLD_FRAME}', RViz's fixed frame too.")
             if not isfinite(size := hypot(*goal.attitude)):
                 raise RefusedError("Its orientation is not finite.")
             # An all-zero quaternion is a goal that gives no heading.

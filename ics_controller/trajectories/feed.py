@@ -7,7 +7,7 @@ import numpy as np
 
 from ics_common.errors import InputError, RefusedError
 from ics_common.frames import ZERO, heading, normalize
-from ics_common.messages import BODY_FRAME, WORLD_FRAME, read_quaternion, read_time, read_vector
+from ics_common.messages import BODY_FRAME, WORLD_FRAME, is_room_frame, read_quaternion, read_time, read_vector
 from ics_common.mission import PathSpec
 from ics_common.signals import TIME_TOLERANCE, Event, Level, Phase, Reference
 from ics_common.topics import REFERENCE, Topic
@@ -27,7 +27,6 @@ STREAM_TIMEOUT = 0.3
 NEAR = 0.3
 """A path that starts in motion within this many metres of the reference carries on from it."""
 MAX_POINTS = 10_000
-FRAMES = ("", WORLD_FRAME, "map", "odom")
 _CURES = ("Keep it inside.", "Keep it higher, and call land to come down.")
 
 
@@ -43,7 +42,7 @@ def decode_points(message: Any) -> Points | None:
     """A `MultiDOFJointTrajectory`'s `base_link` joint, or else its first. None if it has no points."""
     if not message.points:
         return None
-    if message.header.frame_id.lstrip("/") not in FRAMES:
+    if not is_room_frame(message.header.frame_id):
         raise InputError(f"{TOPIC}: the frame is '{message.header.frame_id}'. Give the path in '{WORLD_FRAME}'.")
     if len(message.points) > MAX_POINTS:
         raise InputError(f"{TOPIC}: has over {MAX_POINTS} points. Send fewer, or stream them.")

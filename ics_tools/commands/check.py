@@ -20,8 +20,9 @@ STEPS = ("link", "motors", "sensors")
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("uri", metavar="VEHICLE_URI", help="the on-board model: udp://HOST:PORT or tcpip://HOST:PORT")
     poses = parser.add_mutually_exclusive_group()
-    poses.add_argument("--mocap-topic", metavar="TOPIC", help="a motion-capture driver's PoseStamped topic")
+    poses.add_argument("--mocap-topic", metavar="TOPIC", help="a motion-capture driver's topic")
     poses.add_argument("--natnet-uri", metavar="URI", help="natnet://HOST/BODY, to take poses from Motive")
+    parser.add_argument("--mocap-body", metavar="NAME", default="", help="the body, where that topic holds several")
     parser.add_argument("--only", choices=STEPS, help="run the link's step and this one")
     add_timeout_argument(parser)
     add_setup_arguments(parser)
@@ -56,7 +57,7 @@ def _pose_source(arguments: Namespace, stack: ExitStack) -> Callable[[], list[Po
         require_ros()
         from ics_tools.ros.pose_listener import listen_to_poses
 
-        return stack.enter_context(listen_to_poses(arguments.mocap_topic))
+        return stack.enter_context(listen_to_poses(arguments.mocap_topic, arguments.mocap_body))
     return None
 
 

@@ -22,6 +22,7 @@ def run(arguments: Namespace) -> int:
     require_ros()
     from ics_tools.launching.plan import make_plan
     from ics_tools.launching.supervisor import supervise
+    from ics_tools.ros.neighbours import refuse_beside_a_link
     from ics_tools.ros.transport import launch_variables
 
     values: dict[str, str] = {}
@@ -33,4 +34,5 @@ def run(arguments: Namespace) -> int:
             raise InputError(f"{name} is given twice. Keep one.")
         values[name] = value
     plan = make_plan(arguments.kind, values)
+    refuse_beside_a_link(plan)
     return supervise(plan, launch_variables(plan, os.environ))

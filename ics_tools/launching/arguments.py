@@ -36,9 +36,11 @@ ARGUMENTS = {
     ),
     "flight": (
         Argument("vehicle_uri", "", "the on-board model: udp://HOST:PORT or tcpip://HOST:PORT"),
-        Argument("mocap_topic", "", "a motion-capture driver's PoseStamped topic"),
+        Argument("mocap_topic", "", "a motion-capture driver's topic"),
+        Argument("mocap_body", "", "the body's name, or its frame in /tf, where that topic holds several"),
         Argument("natnet_uri", "", "natnet://HOST/BODY, to take poses from Motive in place of mocap_topic"),
         Argument("emulate", "false", "rehearse against an emulator on this machine; no address above is used"),
+        Argument("confine", "true", "false lets other computers see a rehearsal, which arms itself"),
         Argument("scenario", "hover", "a shipped scenario or a file; a real flight takes only its mission"),
         Argument("auto", "false", "once armed, fly the scenario, then exit; only an emulator is armed unasked"),
         Argument("real_time_factor", "1", "with emulate, below 1 slows everything for a busy machine"),

@@ -1,7 +1,7 @@
 """What a launch is made of."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ics_common.errors import InputError, suggest
@@ -60,8 +60,14 @@ class Plan:
     exit_timeout_s: float
     """Seconds that the nodes get to end after Ctrl-C, before they are killed."""
     lockstep: bool
-    environment: dict[str, str] = field(default_factory=dict)
-    """Variables to set where the user has not."""
+    simulated: bool
+    """Such a launch may arm itself."""
+    confined: bool
+    """It must stay on this computer, whatever the user's environment says."""
+
+
+def is_humble(environment: Mapping[str, str]) -> bool:
+    return environment.get("ROS_DISTRO") == "humble"
 
 
 def verdict(name: str, status: int) -> tuple[int, str]:

@@ -13,7 +13,7 @@ from ics_tools.bags.info import describe, names
 from ics_tools.bags.writer import bag_folder
 from ics_tools.flight.setup import FlightSetup
 from ics_tools.launching.description import LOG_NODE, Argument, NodePlan, Program, Values
-from ics_tools.launching.recording import INBOX, plan_recorder
+from ics_tools.launching.recording import plan_recorder, recorder_node_name
 from ics_tools.launching.supervisor import node_command
 from ics_tools.output import user_path, warn
 
@@ -54,7 +54,7 @@ def plan_observers(
         with suppress(KeyError):  # Only the flight launch has this argument.
             raw_poses = [values.get("mocap_topic")]
         observers.programs.append(plan_recorder(bag, namespace, names(info), shared, list(filter(None, raw_poses))))
-        observers.listeners.append(INBOX)
+        observers.listeners.append(recorder_node_name())
     return observers
 
 

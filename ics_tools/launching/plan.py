@@ -12,6 +12,7 @@ from ics_bridge.mocap.part import MocapPart
 from ics_bridge.part import BridgePart
 from ics_common.descent import DESCENT_SPEED
 from ics_common.errors import InputError
+from ics_common.messages import body_frame
 from ics_common.mission import MAX_TIMESCALE
 from ics_common.options import nodes_with
 from ics_common.part import Part
@@ -108,10 +109,8 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     if in_flight and (reason := why_no_real_time()):
         warn(f"The nodes run without real-time priority, because {reason}. Other programs may hold them up.")
     exit_timeout_s = _landing_time(setup) / factor if in_flight else 10.0
-    environment = {"OPENBLAS_NUM_THREADS": "1"}
-    if in_flight and simulated:
-        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    return Plan(namespace, nodes, observers.programs, exit_timeout_s, lockstep, environment)
+    confined = in_flight and simulated and get("confine", bool)
+    return Plan(namespace, nodes, observers.programs, exit_timeout_s, lockstep, simulated or external, confined)
 
 
 def _plan_process(
@@ -148,7 +147,10 @@ def _connections(given: Values, vehicle: Vehicle) -> dict[str, str]:
         parse_natnet(natnet)
     elif not re.fullmatch(rf"/?{_ROS_NAME}", topic, re.ASCII):
         raise given.error("mocap_topic", "not a ROS topic. Use letters, digits, _ and /, and no digit first.")
-    return {"vehicle_uri": uri, "mocap_topic": topic, "natnet_uri": natnet}
+    body = given.get("mocap_body")
+    if body.strip("/") == body_frame(given.get("namespace")):
+        raise given.error("mocap_body", "that is the frame of our own estimate. Give the driver's body another name.")
+    return {"vehicle_uri": uri, "mocap_topic": topic, "mocap_body": body, "natnet_uri": natnet}
 
 
 def _check_faults(given: Values, setup: FlightSetup, emulated: bool) -> None:

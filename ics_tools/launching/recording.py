@@ -1,6 +1,7 @@
 """Choose and set up the recorder for `record:=true`."""
 
 import json
+import os
 import re
 import shutil
 from collections.abc import Sequence
@@ -13,14 +14,19 @@ import yaml
 from ics_common import topics
 from ics_common.files.resources import share_directory
 from ics_tools.bags.writer import require_libraries
-from ics_tools.launching.description import NodePlan, Program
+from ics_tools.launching.description import NodePlan, Program, is_humble
 from ics_tools.launching.supervisor import node_command
 from ics_tools.output import writing
 
-BACKLOG = 20_000
-"""A node that only listens may fall behind the flight by this many messages a topic, but must not miss one."""
+BACKLOG = 5_000
+"""A node that only listens may fall behind by this many messages a topic. It is the most that Fast DDS keeps."""
 INBOX = "recorder_inbox"
 """The name of the node that holds either recorder's subscriptions."""
+
+
+def recorder_node_name() -> str:
+    """Humble's `ros2 bag record` cannot be given a name."""
+    return "rosbag2_recorder" if has_rosbag2() and is_humble(os.environ) else INBOX
 
 
 def has_rosbag2() -> bool:
@@ -56,15 +62,12 @@ def rosbag2_command(bag: Path, prefix: str, pattern: str, custom_data: dict[str,
     qos_file = bag.with_name("qos.yaml")
     with writing(qos_file) as file:
         yaml.safe_dump(overrides, file)
-    options = {
-        "--storage": "mcap",
-        "--output": bag,
-        "--regex": pattern,
-        "--node-name": INBOX,
-        "--qos-profile-overrides-path": qos_file,
-        "--storage-config-file": share_directory() / "config" / "recording" / "mcap.yaml",
-    }
-    words = [str(word) for option in options.items() for word in option]
+    command = ["ros2", "bag", "record", "--output", str(bag), "--regex", pattern]
+    command += ["--qos-profile-overrides-path", str(qos_file)]
+    if is_humble(os.environ):  # It has none of the options below, nor MCAP by default. flight_info says what was flown.
+        return command
+    storage = share_directory() / "config" / "recording" / "mcap.yaml"
+    command += ["--storage", "mcap", "--storage-config-file", str(storage), "--node-name", INBOX]
     # rosbag2 cuts a value off at an equals sign. flight_info has the exact text.
     pairs = [f"{key}={value.replace('=', '_')}" for key, value in custom_data.items()]
-    return ["ros2", "bag", "record", *words, "--disable-keyboard-controls", "--custom-data", *pairs]
+    return [*command, "--disable-keyboard-controls", "--custom-data", *pairs]

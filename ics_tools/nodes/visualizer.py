@@ -11,7 +11,7 @@ from ics_common import topics
 from ics_common.errors import InputError, RefusedError
 from ics_common.filters import Every
 from ics_common.frames import Vector, add
-from ics_common.messages import BODY_FRAME, FlightInfo
+from ics_common.messages import FlightInfo, body_frame
 from ics_common.ros.node import FlightNode
 from ics_common.ros.run import run
 from ics_common.ros.wire import new_message
@@ -39,7 +39,7 @@ class VisualizerNode(FlightNode):
             from tf2_ros import TransformBroadcaster
 
             self._broadcaster = TransformBroadcaster(self)
-        self._frame = f"{self.get_namespace()}/{BODY_FRAME}".lstrip("/")
+        self._frame = body_frame(self.get_namespace())
         self._tf_clock = Every(TF_PERIOD, self.vehicle.period)
         self._trail = view.Trail(new_message)
         self._trail_has_grown = False

@@ -8,9 +8,11 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from ics_common.environment import use_active_environment
 from ics_tools.launching.arguments import ARGUMENTS
 from ics_tools.launching.description import verdict
 from ics_tools.launching.plan import make_plan
+from ics_tools.ros.neighbours import refuse_beside_a_link
 from ics_tools.ros.transport import launch_variables
 from launch import LaunchDescription
 
@@ -24,9 +26,11 @@ def describe(kind: str) -> Any:
 
 
 def _actions(context: Any, kind: str) -> list[Any]:
+    use_active_environment()
     plan = make_plan(
         kind, {argument.name: context.launch_configurations[argument.name] for argument in ARGUMENTS[kind]}
     )
+    refuse_beside_a_link(plan)
     environment = launch_variables(plan, os.environ)
     common = {"output": "screen", "additional_env": environment, "sigterm_timeout": str(plan.exit_timeout_s)}
     programs = [ExecuteProcess(cmd=program.command, name=program.name, **common) for program in plan.programs]

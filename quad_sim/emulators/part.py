@@ -3,6 +3,7 @@
 from math import inf
 
 from ics_common import topics
+from ics_common.driver_poses import driver_poses
 from ics_common.packets import WATCHDOG
 from ics_common.part import Context, Parameter, Status
 from ics_common.priority import HIGHEST
@@ -30,7 +31,7 @@ class EmulatorPart(WorldPart):
         self._shift = inf
         self._stepped = self._warned = -inf
         self._late_steps = 0
-        self._publish_pose = self.output(topics.foreign_poses(POSE_TOPIC))
+        self._publish_pose = self.output(driver_poses(POSE_TOPIC, ""))
         self.input(topics.FLIGHT_STATE, self._take_state)
         self.listen = self._wait_for_packet
 

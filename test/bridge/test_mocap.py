@@ -2,6 +2,7 @@ import sys
 from contextlib import closing
 from itertools import count
 from math import cos, nan, pi, sin
+from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from support import ROOT, wait_until
 from ics_bridge.mocap.input import MocapInput
 from ics_bridge.mocap.optitrack import OptiTrack, parse_natnet
 from ics_common import topics
+from ics_common.driver_poses import NAMED_BODIES, driver_poses
 from ics_common.errors import InputError
 from ics_common.frames import IDENTITY, ZERO, heading, rotate
 from ics_common.signals import Pose
@@ -143,3 +145,40 @@ def test_the_node_refuses_to_listen_to_itself(start):
     node = start(*NODE, "-p", "mocap_topic:=/mocap/pose")
     assert node.wait() == 2
     assert "own output" in node.output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("type_name", [topics.ODOM.type, "geometry_msgs/msg/TransformStamped", topics.IMU.type])
+def test_the_node_finds_the_drivers_type_or_names_it(start, graph, type_name):
+    from ics_common.ros.wire import message_class, new_message
+
+    message = new_message(type_name)
+    if type_name == topics.ODOM.type:
+        message.pose.pose.position.y = 2.0
+    elif type_name != topics.IMU.type:
+        message.transform.translation.y = 2.0
+    driver = graph.client.node.create_publisher(message_class(type_name), "/driver/body", 10)
+    poses, node = graph.listen(topics.MOCAP), start(*NODE, "-p", "mocap_topic:=/driver/body")
+    graph.wait_until(lambda: driver.publish(message) or poses or node.popen.poll(), "a pose or an error")
+    if type_name == topics.IMU.type:
+        assert node.wait() == 2 and "is a sensor_msgs/msg/Imu" in node.output and "Traceback" not in node.output
+    else:
+        assert poses[0].position == (0.0, 2.0, 0.0)
+
+
+@pytest.mark.parametrize("type_name", NAMED_BODIES)
+def test_one_body_is_taken_from_a_message_with_several(type_name):
+    def body(name, x):
+        place, turn = Fields(x=x, y=0.0, z=1.0), Fields(x=0.0, y=0.0, z=0.6, w=0.8)
+        pose, transform = Fields(position=place, orientation=turn), Fields(translation=place, rotation=turn)
+        return Fields(
+            header=header, name=name, rigid_body_name=name, child_frame_id=name, pose=pose, transform=transform
+        )
+
+    header = Fields(stamp=Fields(sec=3, nanosec=500_000_000))
+    field = {"TFMessage": "transforms", "RigidBodies": "rigidbodies"}.get(type_name.rpartition("/")[2], "poses")
+    message = Fields(header=header, **{field: [body("wand", 1.0), body("quad", 2.0)]})
+    assert driver_poses("poses", "quad").for_type(type_name).decode(message) == (3.5, (2, 0, 1), (0, 0, 0.6, 0.8))
+    assert driver_poses("poses", "hidden").for_type(type_name).decode(message) is None
+    with pytest.raises(InputError, match="mocap_body:=NAME"):
+        driver_poses("poses", "").for_type(type_name)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from ics_common import topics
 from ics_common.frames import IDENTITY, ZERO
+from ics_common.messages import body_frame
 from ics_common.signals import AttitudeSetpoint, FlightState, Imu, Motors, Odometry, Phase, Reference
 from ics_tools.bags import cdr
 
@@ -144,3 +145,12 @@ def test_a_message_that_is_cut_short_is_malformed_and_harms_no_other(wire, topic
         with pytest.raises(ValueError):
             read(data[:length])
     assert read(data) == signal
+
+
+def test_under_a_namespace_the_body_has_the_frame_that_tf_gives_it(wire):
+    frame, odometry = body_frame("/lab/one"), Odometry(1.0, ZERO, ZERO, IDENTITY, ZERO)
+    message = wire.deserialize_message(wire.writer(topics.ODOM, frame)(odometry), wire.message_class(topics.ODOM.type))
+    assert (message.header.frame_id, message.child_frame_id) == ("world", "lab/one/base_link")
+    imu = wire.writer(topics.IMU, frame)(Imu(1.0, ZERO, ZERO))
+    assert wire.deserialize_message(imu, wire.message_class(topics.IMU.type)).header.frame_id == frame
+    assert body_frame("/") == "base_link"

@@ -12,6 +12,7 @@ import pytest
 from support import ICS, alive, ics, wait_until
 
 from ics_common import topics
+from ics_common.messages import Goal
 from ics_common.signals import Phase
 from ics_common.stream import free_loopback_uri, is_loopback, parse_address
 from ics_tools.launching.plan import make_plan
@@ -132,6 +133,8 @@ def test_a_flight_by_hand_follows_the_services_and_a_goal_and_ctrl_c_lands_it(la
     graph.wait_until(lambda: graph.client.trigger("/one/arm")[0], "arming")
     assert graph.client.trigger("/one/takeoff") == (True, "takeoff")
     graph.wait_until(lambda: states[-1].phase is Phase.HOVER and goals.get_subscription_count(), "the hover")
+    goals.publish(topics.GOAL.encode(Goal("base_link", (-0.5, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)), new_message))
+    flight.process.wait_for("Ignoring goal_pose. Its frame is 'base_link'")
     goals.publish(topics.MOCAP.encode(Pose(0.0, (0.2, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)), new_message))
     graph.wait_until(lambda: references[-1].position[0] > 0.199, "the goal")
     assert references[-1].position[2] == pytest.approx(0.6, abs=0.005)
