@@ -18,6 +18,7 @@ ROS_MESSAGES = [
     "visualization-msgs",
 ]
 ROS = ["ros-rclpy[fastrtps]==9.1.2", *(f"ros-{name}==5.5.1" for name in ROS_MESSAGES)]
+MAVLINK = ["pymavlink>=2.4.41", "pyserial"]
 
 NODES = {
     "attitude_controller": "ics_controller",
@@ -66,11 +67,13 @@ setup(
     extras_require={
         "ros": [f"{wheel}; {ROS_WHEELS_EXIST}" for wheel in ROS],
         "natnet": ["natnet==0.3.0"],
+        "mavlink": MAVLINK,
         "dask": ["distributed"],
         "mujoco": ["mujoco"],
         "rotorpy": ["rotorpy==3.0.0"],
         "test": ["pytest"],
         "dev": [
+            *MAVLINK,
             "control",
             "hypothesis",
             "mujoco",

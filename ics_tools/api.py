@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ics_bridge.links.base import Link, Loss, OnSilence, Reaction, Reading
+from ics_bridge.links.base import Link, Loss, OnSilence, Reaction, Reading, Requirement
 from ics_common.errors import InputError, RefusedError
 from ics_common.signals import Battery, CommandLevel, Imu, Pose
 from ics_controller.analysis.margins import check_stability, margins, unchecked
@@ -28,6 +28,7 @@ __all__ = [
     "Reaction",
     "Reading",
     "RefusedError",
+    "Requirement",
     "loop_margins",
     "simulate",
 ]

@@ -28,7 +28,7 @@ WorldKind = Literal[
     "battery_drop",
     "rotor_failure",
 ]
-LinkKind = Literal["packet_loss", "packet_damage", "link_delay", "link_down"]
+LinkKind = Literal["packet_loss", "packet_damage", "link_delay", "link_stall", "link_down", "pilot_takeover"]
 ComputerKind = Literal["node_killed", "node_frozen", "nan_commands", "gain_change", "stop", "interrupt"]
 Node = Literal[
     "",
@@ -50,6 +50,7 @@ _VALUES = {
     "rotor_failure": ("the rotor's number", 16.0),
     "packet_loss": ("the share that is lost", 1.0),
     "packet_damage": ("the share that is damaged", 1.0),
+    "link_stall": ("the seconds for which it stalls, once a second", 0.9),
     "link_delay": ("the seconds added each way", 1.0),
 }
 
@@ -83,7 +84,7 @@ class Fault:
             "true_stamps": kind == "mocap_delay",
             "node": kind.startswith("node_"),
             "parameters": kind == "gain_change",
-            "duration_s": kind not in ("node_killed", "gain_change", "stop", "interrupt"),
+            "duration_s": kind not in ("node_killed", "gain_change", "stop", "interrupt", "pilot_takeover"),
         }
         for key in (key for key in used if getattr(self, key) and not used[key]):
             raise ValueError(f"{kind} takes no {key}. Remove it.")
@@ -108,8 +109,8 @@ class Fault:
 
 class FaultScript:
     def __init__(self, faults: Iterable[Fault]) -> None:
-        self._faults = list(faults)
-        self._unstarted = set(range(len(self._faults)))
+        self.faults = list(faults)
+        self._unstarted = set(range(len(self.faults)))
         self._first = inf
         self.active: list[Fault] = []
         self.started: list[Fault] = []
@@ -117,13 +118,13 @@ class FaultScript:
 
     def add(self, fault: Fault) -> None:
         """Script one more fault, in a flight that is under way and had some from the start."""
-        self._unstarted.add(len(self._faults))
-        self._faults.append(fault)
+        self._unstarted.add(len(self.faults))
+        self.faults.append(fault)
 
     def update(self, t: float, takeoff_time: float) -> list[Event]:
         self._first = min(self._first, t)
         self.active, self.started = [], []
-        for index, fault in enumerate(self._faults):
+        for index, fault in enumerate(self.faults):
             age = t + TIME_TOLERANCE - (self._first if fault.at_s is None else takeoff_time + fault.at_s)
             if age >= 0.0 and index in self._unstarted:
                 self._unstarted.remove(index)

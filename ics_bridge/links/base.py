@@ -44,6 +44,22 @@ class Loss(NamedTuple):
     text: str
 
 
+class Requirement(NamedTuple):
+    """One of an autopilot's parameters, and the value that a flight needs."""
+
+    name: str
+    value: float | None
+    """`None` until the autopilot has told it."""
+    wanted: float
+    why: str
+    needed: bool = True
+    """Arming is refused without it. Otherwise it is advice."""
+
+    @property
+    def met(self) -> bool:
+        return self.value == self.wanted
+
+
 class Link(ABC):
     """`now` is always our own clock. Only `wait` may block, and only it runs beside the other methods."""
 
@@ -55,7 +71,7 @@ class Link(ABC):
     loss = 0.0
     """The share of recent packets that were lost."""
 
-    # The rest is for a vehicle with an autopilot, and so are `add_pose`, `objection`, `leave` and `news`.
+    # The rest is for a vehicle with an autopilot, and so are the methods from `add_pose` to `write_parameter`.
     takes_poses: ClassVar[bool] = False
     lands_on_request: ClassVar[bool] = False
     """`leave` starts a landing, which is then preferred to the backup pilot's while poses come."""
@@ -121,6 +137,14 @@ class Link(ABC):
     def news(self) -> list[Event]:
         """What the autopilot has said since the last call."""
         return []
+
+    def requirements(self) -> list[Requirement]:
+        """The autopilot's parameters that matter, for `ics check`."""
+        return []
+
+    def write_parameter(self, name: str, now: float) -> None:
+        """Set one of `requirements` to its wanted value. Only `ics check --write-parameters` calls it."""
+        raise NotImplementedError
 
     def diagnostics(self) -> dict[str, str]:
         """Values for `/diagnostics`. One named `problem` says why there is no link."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ics_bridge.clock import ClockMap
 from ics_bridge.links.base import Link, OnSilence, Reaction, Reading
 from ics_common import signals
+from ics_common.errors import InputError
 from ics_common.packets import MAX_SKIP, WATCHDOG, AxisMap, Codec, Command, MotorMap, MotorState, Telemetry
 from ics_common.stream import Client, Transport, parse_address
 from ics_common.vehicle import Vehicle
@@ -121,6 +122,15 @@ class QBall2Link(Link):
     @classmethod
     def check(cls, uri: str) -> None:
         parse_address(uri)
+
+    @classmethod
+    def level_for(cls, vehicle: Vehicle) -> signals.CommandLevel:
+        if vehicle.onboard:
+            raise InputError(
+                f"udp:// and tcpip:// reach a vehicle with no autopilot, but {vehicle.name} has "
+                f"{vehicle.onboard.loop.title}. Use its own scheme, such as mavlink+udp://, or another vehicle file."
+            )
+        return cls.level
 
     @classmethod
     def open(cls, uri: str, vehicle: Vehicle) -> "QBall2Link":

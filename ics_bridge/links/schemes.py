@@ -11,14 +11,17 @@ GROUP = "ics_quadrotor.links"
 _SHIPPED = {
     "udp": "ics_bridge.links.qball2:QBall2Link",
     "tcpip": "ics_bridge.links.qball2:QBall2Link",
+    "mavlink+udp": "ics_bridge.links.mavlink.link:MavlinkLink",
+    "mavlink+tcp": "ics_bridge.links.mavlink.link:MavlinkLink",
+    "mavlink+serial": "ics_bridge.links.mavlink.link:MavlinkLink",
 }
-_SCHEMES = {"": "udp"}
+_SCHEMES = {"": "udp", "px4": "mavlink+udp", "ardupilot": "mavlink+udp"}
 """A scheme that each firmware speaks."""
 
 
 def rehearsal_link(vehicle: Vehicle) -> type[Link]:
     """The kind of link that this vehicle's stand-in speaks."""
-    scheme = _SCHEMES[""]
+    scheme = _SCHEMES[vehicle.onboard.firmware if vehicle.onboard else ""]
     kind: type[Link] = EntryPoint(scheme, _SHIPPED[scheme], GROUP).load()
     return kind
 
@@ -31,7 +34,7 @@ def link_for(uri: str) -> type[Link]:
     else:
         known = {point.name: point for point in entry_points(group=GROUP)}
     if scheme not in known:
-        others = "".join(f", or {name}://..." for name in sorted(known))
+        others = "".join(f", or {name}://..." for name in [*list(_SHIPPED)[2:], *sorted(known)])
         raise InputError(f"'{uri}' is not a vehicle's address. Write udp://HOST:PORT or tcpip://HOST:PORT{others}.")
     source = known[scheme].value
     try:

@@ -61,7 +61,8 @@ class Health:
         """Raise `RefusedError` with the first reason not to arm."""
         battery = self.battery
         if self.needs_link and not (self.link and self.link.connected and now - self.link.t < STALE):
-            raise RefusedError("there is no link to the vehicle; check vehicle_uri and the on-board model")
+            known = self.autopilot.objection if self.link and now - self.link.t < STALE else ""
+            raise RefusedError(known or "there is no link to the vehicle; check vehicle_uri and the on-board model")
         if odometry is None or self.fusion is None or now - odometry.t > STALE:
             raise RefusedError("there is no state estimate; check that imu and mocap/pose are published")
         self._check_sensors(self.fusion)
@@ -71,6 +72,8 @@ class Health:
             raise RefusedError("the vehicle is moving; set it down")
         if not self._vehicle.limits.contains(odometry.position):
             raise RefusedError("the vehicle is outside the geofence; move it, or change the vehicle file's limits")
+        if self.autopilot.objection:
+            raise RefusedError(self.autopilot.objection)
         if battery is None or now - battery.t > STALE:
             raise RefusedError("there is no battery reading; check that battery is published")
         if not battery.voltage >= (needed := self._arming_voltage()):
@@ -140,8 +143,6 @@ class Health:
     def _check_link(self, link: LinkStatus) -> None:
         if link.loss > MAX_ARMING_LOSS or not link.round_trip:
             raise RefusedError(f"the link loses {link.loss:.0%} of its packets; run `ics check`")
-        if self.autopilot.objection:
-            raise RefusedError(self.autopilot.objection)
         if not link.ready:
             raise RefusedError("qball2_bridge has not yet heard flight_state and motors; try again in a second")
         if self._tuned != set(OPTIONS):

@@ -2,11 +2,11 @@
 
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ics_bridge.links.qball2 import PacketChannel
-from ics_common.packets import Telemetry
 from ics_common.signals import Pose
 from ics_common.stream import Address, Client
 from ics_common.vehicle import Vehicle
@@ -15,24 +15,22 @@ HELLO_PERIOD = 0.05
 
 
 class Recording(NamedTuple):
-    packets: list[Telemetry]
+    packets: list[Any]
+    """Each has a `time`, a `gyro`, an `accel` and a `voltage`."""
     poses: list[Pose]
 
 
-class Rig:
+class Recorder(ABC):
     """Keeps the link alive in a thread, since the person at the bench takes their time.
 
     Args:
         poses: gives the poses that came since its last call.
     """
 
-    def __init__(self, vehicle: Vehicle, address: Address, poses: Callable[[], list[Pose]] | None) -> None:
-        self._stream = Client(address)
+    def __init__(self, poses: Callable[[], list[Pose]] | None) -> None:
         self._outputs: list[float] | None = None
         self._recording = Recording([], [])
-        self._hello = 0.0
         self._closing = threading.Event()
-        self.link = PacketChannel(vehicle, self._stream.send)
         self.has_mocap = poses is not None
         jobs = [self._answer, *([lambda: self._keep(poses())] if poses else [])]
         self._threads = [threading.Thread(target=self._repeat, args=[job], daemon=True) for job in jobs]
@@ -58,8 +56,6 @@ class Rig:
         self._closing.set()
         for thread in self._threads:
             thread.join()
-        self.link.send(None, time.monotonic())
-        self._stream.close()
 
     def _repeat(self, job: Callable[[], None]) -> None:
         while not self._closing.is_set():
@@ -67,6 +63,25 @@ class Rig:
 
     def _keep(self, poses: list[Pose]) -> None:
         self._recording.poses.extend(pose for pose in poses if pose.sound)
+
+    @abstractmethod
+    def _answer(self) -> None:
+        """Wait briefly for the vehicle, keep what comes, and answer it."""
+
+
+class Rig(Recorder):
+    """The QBall-2's."""
+
+    def __init__(self, vehicle: Vehicle, address: Address, poses: Callable[[], list[Pose]] | None) -> None:
+        self._stream = Client(address)
+        self._hello = 0.0
+        self.link = PacketChannel(vehicle, self._stream.send)
+        super().__init__(poses)
+
+    def close(self) -> None:
+        super().close()
+        self.link.send(None, time.monotonic())
+        self._stream.close()
 
     def _answer(self) -> None:
         data, now = self._stream.receive(HELLO_PERIOD), time.monotonic()

@@ -16,7 +16,7 @@ from ics_common.signals import Pose
 from ics_common.vehicle import Vehicle
 from ics_controller.mission.health import MAX_ARMING_LOSS, MAX_GRAVITY_ERROR, MAX_UP_ERROR, judge_delay
 from ics_controller.tuning import Tuning
-from ics_tools.check.rig import Recording, Rig
+from ics_tools.check.rig import Recorder, Recording, Rig
 
 SPIN_SHARE = 0.08
 SPIN_TIME = 1.0
@@ -37,9 +37,10 @@ class Finding(NamedTuple):
     subject: str
     passed: bool
     text: str
+    advice: bool = False
 
     def __str__(self) -> str:
-        return f"{'ok  ' if self.passed else 'FAIL'} {self.subject}: {self.text}"
+        return f"{'note' if self.advice else 'ok  ' if self.passed else 'FAIL'} {self.subject}: {self.text}"
 
 
 class Move(NamedTuple):
@@ -49,56 +50,11 @@ class Move(NamedTuple):
 
 
 class Bench:
-    """`ask` shows a prompt and returns the answer."""
+    """The steps that any vehicle has. `ask` shows a prompt and returns the answer."""
 
-    def __init__(self, vehicle: Vehicle, tuning: Tuning, rig: Rig, ask: Callable[[str], str]) -> None:
+    def __init__(self, vehicle: Vehicle, tuning: Tuning, rig: Recorder, ask: Callable[[str], str]) -> None:
         self._vehicle, self._tuning, self._rig, self._ask = vehicle, tuning, rig, ask
         self._markers = Markers(vehicle.mocap)
-
-    def check_link(self, timeout: float) -> list[Finding]:
-        link, deadline = self._rig.link, time.monotonic() + timeout
-        while not self._rig.record(0.1).packets:
-            if time.monotonic() > deadline:
-                raise RefusedError(f"No link: {link.problem or 'nothing comes; check the address and the model'}.")
-        packets = self._record(LINK_TIME).packets
-        first, last = packets[0], packets[-1]
-        if last.time <= first.time:
-            raise RefusedError("The vehicle's time stands still. Wire the model's Clock to value 4 of the telemetry.")
-        rate, wanted = (last.counter - first.counter) / (last.time - first.time), self._vehicle.control.rate_hz
-        if not link.round_trip:
-            raise RefusedError("The vehicle speaks but accepts no command. Check the model's command packet.")
-        slow, _ = judge_delay(self._vehicle, self._tuning, link.round_trip)
-        return [
-            Finding("link delay", not slow, slow or f"a round trip of {1e3 * link.round_trip:.1f} ms suits the gains"),
-            Finding("packet loss", link.loss <= MAX_ARMING_LOSS, f"{link.loss:.1%}"),
-            Finding("packet rate", abs(rate / wanted - 1.0) < 0.1, f"{rate:.0f} Hz; control.rate_hz is {wanted:g}"),
-            Finding("battery", last.voltage > self._vehicle.battery.low_v, f"{last.voltage:.2f} V"),
-        ]
-
-    def check_motors(self) -> list[Finding]:
-        if self._ask("The motors will turn. Type 'off' once EVERY PROPELLER IS OFF: ").strip().lower() != "off":
-            raise RefusedError("No motor was turned. Take the propellers off, and answer 'off'.")
-        rotors, motors = self._vehicle.rotors, MotorMap(self._vehicle)
-        names = [rotor.name.lower() for rotor in rotors]
-        output = motors.to_outputs([SPIN_SHARE] * len(rotors))[0]
-        slots, findings = {}, []
-        for slot in range(len(rotors)):
-            answer = "again"
-            while answer == "again":
-                self._record(SPIN_TIME, [output if index == slot else 0.0 for index in range(len(rotors))])
-                answer = self._choose(f"Output {slot} has run. Which motor turned?", [*names, "none", "again"])
-            if answer == "none":
-                findings.append(Finding("motors", False, f"output {slot} turns nothing; check its wiring"))
-                continue
-            slots[answer] = slot
-            spin, wanted = self._choose("Which way, seen from above?", ["cw", "ccw"]), rotors[names.index(answer)].spin
-            if spin != wanted:
-                findings.append(
-                    Finding("motor spin", False, f"{answer} turns {spin}, but its spin is given as {wanted}")
-                )
-        if missing := [name for name in names if name not in slots]:
-            return [*findings, Finding("motor order", False, f"no output turned {', '.join(missing)}")]
-        return [*findings, _compare("motor order", "link.motor_slots", [slots[name] for name in names], motors.slots)]
 
     def check_sensors(self) -> list[Finding]:
         moves = [self._move(text) for text in MOVES]
@@ -106,6 +62,27 @@ class Bench:
         if self._rig.has_mocap:
             findings += self._mocap(moves, self._move("Carry it FORWARD, nose first, by about half a metre"))
         return findings
+
+    def _judge_link(self, round_trip: float, loss: float, rate: float, voltage: float) -> list[Finding]:
+        wanted = self._vehicle.control.rate_hz
+        slow, _ = judge_delay(self._vehicle, self._tuning, round_trip)
+        return [
+            Finding("link delay", not slow, slow or f"a round trip of {1e3 * round_trip:.1f} ms suits the gains"),
+            Finding("packet loss", loss <= MAX_ARMING_LOSS, f"{loss:.1%}"),
+            Finding("packet rate", abs(rate / wanted - 1.0) < 0.1, f"{rate:.0f} Hz; control.rate_hz is {wanted:g}"),
+            Finding("battery", voltage > self._vehicle.battery.low_v, f"{voltage:.2f} V"),
+        ]
+
+    def _axes_finding(
+        self, subject: str, key: str, vectors: list[np.ndarray], least: float, given: Sequence[str]
+    ) -> Finding:
+        found = [_nearest_axis(vector, least) for vector in vectors]
+        if sorted(axis[-1:] for axis in found) != ["x", "y", "z"]:
+            return Finding(subject, False, "the movements were too small, or not about one axis each; check again")
+        return self._judge_axes(subject, key, found, given)
+
+    def _judge_axes(self, subject: str, key: str, found: Sequence[str], given: Sequence[str]) -> Finding:
+        return _compare(subject, key, found, given)
 
     def _gyro(self, moves: list[Move]) -> Finding:
         turns = []
@@ -116,7 +93,7 @@ class Bench:
             turns.append(turn)
         if max(np.abs(turn).max() for turn in turns) > 2.0 * np.pi:
             return Finding("gyro", False, "it reads whole turns; the model must send rad/s, not deg/s")
-        return _axes_finding("gyro", "link.gyro_axes", turns, LEAST_TURN, self._vehicle.link.gyro_axes)
+        return self._axes_finding("gyro", "link.gyro_axes", turns, LEAST_TURN, self._vehicle.link.gyro_axes)
 
     def _accelerometer(self, moves: list[Move]) -> list[Finding]:
         up = _mean(moves[0].before, "accel")
@@ -127,7 +104,7 @@ class Bench:
         left, back = (_mean(move.after, "accel") - _mean(move.before, "accel") for move in moves[:2])
         axes = [vector - up * (vector @ up) / size**2 for vector in (-back, left)] + [up]
         given = self._vehicle.link.accel_axes
-        return [_axes_finding("accelerometer", "link.accel_axes", axes, GRAVITY * LEAST_TURN, given)]
+        return [self._axes_finding("accelerometer", "link.accel_axes", axes, GRAVITY * LEAST_TURN, given)]
 
     def _mocap(self, moves: list[Move], carry: Move) -> list[Finding]:
         if not all(move.before.poses and move.after.poses for move in [*moves, carry]):
@@ -173,6 +150,51 @@ class Bench:
         return answer
 
 
+class QBall2Bench(Bench):
+    def __init__(self, vehicle: Vehicle, tuning: Tuning, rig: Rig, ask: Callable[[str], str]) -> None:
+        super().__init__(vehicle, tuning, rig, ask)
+        self._channel = rig.link
+
+    def check_link(self, timeout: float) -> list[Finding]:
+        link, deadline = self._channel, time.monotonic() + timeout
+        while not self._rig.record(0.1).packets:
+            if time.monotonic() > deadline:
+                raise RefusedError(f"No link: {link.problem or 'nothing comes; check the address and the model'}.")
+        packets = self._record(LINK_TIME).packets
+        first, last = packets[0], packets[-1]
+        if last.time <= first.time:
+            raise RefusedError("The vehicle's time stands still. Wire the model's Clock to value 4 of the telemetry.")
+        rate = (last.counter - first.counter) / (last.time - first.time)
+        if not link.round_trip:
+            raise RefusedError("The vehicle speaks but accepts no command. Check the model's command packet.")
+        return self._judge_link(link.round_trip, link.loss, rate, last.voltage)
+
+    def check_motors(self) -> list[Finding]:
+        if self._ask("The motors will turn. Type 'off' once EVERY PROPELLER IS OFF: ").strip().lower() != "off":
+            raise RefusedError("No motor was turned. Take the propellers off, and answer 'off'.")
+        rotors, motors = self._vehicle.rotors, MotorMap(self._vehicle)
+        names = [rotor.name.lower() for rotor in rotors]
+        output = motors.to_outputs([SPIN_SHARE] * len(rotors))[0]
+        slots, findings = {}, []
+        for slot in range(len(rotors)):
+            answer = "again"
+            while answer == "again":
+                self._record(SPIN_TIME, [output if index == slot else 0.0 for index in range(len(rotors))])
+                answer = self._choose(f"Output {slot} has run. Which motor turned?", [*names, "none", "again"])
+            if answer == "none":
+                findings.append(Finding("motors", False, f"output {slot} turns nothing; check its wiring"))
+                continue
+            slots[answer] = slot
+            spin, wanted = self._choose("Which way, seen from above?", ["cw", "ccw"]), rotors[names.index(answer)].spin
+            if spin != wanted:
+                findings.append(
+                    Finding("motor spin", False, f"{answer} turns {spin}, but its spin is given as {wanted}")
+                )
+        if missing := [name for name in names if name not in slots]:
+            return [*findings, Finding("motor order", False, f"no output turned {', '.join(missing)}")]
+        return [*findings, _compare("motor order", "link.motor_slots", [slots[name] for name in names], motors.slots)]
+
+
 def _mean(recording: Recording, sensor: str) -> np.ndarray:
     return np.asarray(np.mean([getattr(packet, sensor) for packet in recording.packets], axis=0))
 
@@ -183,13 +205,6 @@ def _nearest_axis(vector: np.ndarray, least: float) -> str:
     if abs(vector[index]) < max(least, 0.85 * float(np.linalg.norm(vector))):
         return ""
     return ("-" if vector[index] < 0.0 else "") + "xyz"[index]
-
-
-def _axes_finding(subject: str, key: str, vectors: list[np.ndarray], least: float, given: Sequence[str]) -> Finding:
-    found = [_nearest_axis(vector, least) for vector in vectors]
-    if sorted(axis[-1:] for axis in found) != ["x", "y", "z"]:
-        return Finding(subject, False, "the movements were too small, or not about one axis each; check again")
-    return _compare(subject, key, found, given)
 
 
 def _compare(subject: str, key: str, found: Sequence[object], given: Sequence[object]) -> Finding:

@@ -8,12 +8,14 @@ from quad_sim.emulators.base import Emulator
 
 _STAND_INS = {
     "": ("qball2", "QBall2Emulator"),
+    "px4": ("mavlink.emulator", "Px4Emulator"),
+    "ardupilot": ("mavlink.emulator", "ArduPilotEmulator"),
 }
 """The module and the class for each firmware. Each is imported only when chosen, since it may need an extra."""
 
 
 def emulator_for(vehicle: Vehicle) -> type[Emulator]:
-    firmware = ""
+    firmware = vehicle.onboard.firmware if vehicle.onboard else ""
     if firmware not in _STAND_INS:
         raise InputError(f"There is no stand-in for {firmware}. Fly {vehicle.name} without emulate:=true or faults.")
     module, name = _STAND_INS[firmware]

@@ -13,6 +13,8 @@ from quad_sim.simulator import Simulator
 class QBall2Emulator(Emulator):
     def __init__(self, vehicle: Vehicle, simulator: Simulator, seed: int) -> None:
         super().__init__(vehicle, simulator, seed)
+        if any(fault.kind == "pilot_takeover" for fault in simulator.script.faults):
+            raise InputError(f"pilot_takeover needs an autopilot, and {vehicle.name} has none. Remove that fault.")
         self._motors = MotorMap(vehicle)
         self._accepted_at = 0.0
         self.model = OnBoardModel(vehicle)

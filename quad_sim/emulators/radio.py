@@ -10,6 +10,7 @@ from quad_sim.faults import FaultScript
 
 LATE = 0.03
 """The seconds by which a late packet is held back."""
+STALL_PERIOD = 1.0
 
 
 class Radio:
@@ -23,6 +24,7 @@ class Radio:
         if script.find("link_down") or draw() < script.value("packet_loss"):
             return
         pieces = self._damaged(packet) if draw() < script.value("packet_damage") else [(0.0, packet)]
+        t += max(script.value("link_stall") - t % STALL_PERIOD, 0.0)
         for delay, piece in pieces:
             heappush(self._under_way, (t + script.value("link_delay") + delay, next(self._order), piece))
 

@@ -1,0 +1,1 @@
+"""What both ends of a MAVLink link share. Only `wire` needs pymavlink."""
