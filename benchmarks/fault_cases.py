@@ -8,7 +8,7 @@ import numpy as np
 from quad_sim.faults import ComputerKind, LinkKind, Node, WorldKind
 
 KINDS = (*get_args(WorldKind), *get_args(LinkKind), *get_args(ComputerKind))
-CASES_PER_SEED = 5
+CASES_PER_SEED = 10
 DURATION_S = 10.0
 """Of the mission: 3 s up, 4 s along a line, 3 s down."""
 VALUES = {

@@ -37,7 +37,7 @@ NEVER = Fault("nan_commands", at_s=86_400.0)
 """A flight is wired for faults only if it has one from the start."""
 GIVE_UP_S = 30.0
 """After the last fault."""
-TABLE_LANDS_AFTER_S = 5.0
+TABLE_LANDS_AFTER_S = 3.5
 """A row that is still on its path this long after its fault is told to land."""
 
 

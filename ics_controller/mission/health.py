@@ -1,6 +1,8 @@
 """What the flight manager knows of the other parts, and the reasons not to arm or not to fly on."""
 
-from math import degrees, hypot, inf, radians
+from collections import deque
+from math import degrees, hypot, inf, isfinite, radians
+from statistics import median
 
 from ics_common.errors import RefusedError
 from ics_common.filters import Held
@@ -38,7 +40,9 @@ class Health:
         self._gap = vehicle.mocap.delay_s + max(0.1, 2.5 / vehicle.mocap.rate_hz)
         self._armed_delay: float | None = None
         self._verdict: tuple[int, str] | None = None
-        self._battery_low = Held(LOW_BATTERY_TIME)
+        self._battery_low = Held(0.5 * LOW_BATTERY_TIME)
+        self._readings: deque[Battery] = deque()
+        self._voltage = inf
         self._tuning = Tuning()
         self._tuned: set[str] = set()
         self.longest_delay = inf
@@ -90,7 +94,7 @@ class Health:
         if not self._vehicle.limits.contains(odometry.position):
             x, y, z = odometry.position
             return "geofence", f"Left the geofence at ({x:.2f}, {y:.2f}, {z:.2f}) m."
-        if self._battery_low.update(t, self.battery is not None and self.battery.voltage < low):
+        if self._battery_low.update(t, self._steady_voltage() < low):
             return "low_battery", f"The battery has been below {low:g} V for {LOW_BATTERY_TIME:g} s."
         if t - (self.inertia.t if self.inertia else -inf) > STALE:
             return "estimator_lost", "parameter_estimator has fallen silent."
@@ -133,6 +137,16 @@ class Health:
             raise RefusedError(f"the last good pose is {fusion.pose_age:.1f} s old; check the cameras and markers")
         if fusion.locked_for < SETTLING:
             raise RefusedError("sensor fusion is still settling; try again in a second")
+
+    def _steady_voltage(self) -> float:
+        """The median of the last `LOW_BATTERY_TIME`, so that a noisy reading does not keep restarting the count."""
+        battery, readings = self.battery, self._readings
+        if battery and isfinite(battery.voltage) and not (readings and readings[-1] is battery):
+            readings.append(battery)
+            while abs(battery.t - readings[0].t) > LOW_BATTERY_TIME - 0.05:
+                readings.popleft()
+            self._voltage = median(reading.voltage for reading in readings)
+        return self._voltage
 
     def _arming_voltage(self) -> float:
         vehicle, spec = self._vehicle, self._vehicle.battery

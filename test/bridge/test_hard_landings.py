@@ -2,6 +2,8 @@
 
 import pytest
 
+from ics_common.signals import Battery, Odometry
+from ics_controller.mission.health import Health
 from ics_tools.flight.setup import load_setup
 from ics_tools.flight.simulation import Flight
 
@@ -24,7 +26,7 @@ def slower(seconds, **details):
     return {"kind": "link_delay", "value": seconds, "at_s": AT, **details}
 
 
-@pytest.mark.parametrize(("seed", "seconds"), enumerate([0.03, 0.05, 0.08]))
+@pytest.mark.parametrize(("seed", "seconds"), [(0, 0.03), (1, 0.05), (2, 0.08)])
 def test_a_link_that_suddenly_slows_ends_in_a_landing(seed, seconds):
     summary = flight_with(slower(seconds), seed=seed).run()
     assert (summary.outcome, names(summary)) == ("failsafe", ["slow_link", "backup"])
@@ -65,6 +67,16 @@ def test_a_descent_goes_down_though_the_accelerometer_says_that_the_vehicle_fall
 def test_other_vehicles_come_down_in_the_rough_world(vehicle, fault):
     summary = flight_with(fault, settings={"scenario.roughness": 1}, gains=None, vehicle=vehicle).run()
     assert summary.outcome == "failsafe"
+
+
+def test_a_noisy_voltage_does_not_put_off_the_low_battery_landing():
+    vehicle = load_setup().vehicle
+    health, level = Health(vehicle), Odometry(0.0, (0, 0, 1), (0, 0, 0), (0, 0, 0, 1), (0, 0, 0))
+    for step in range(12):
+        health.battery = Battery(0.1 * step, vehicle.battery.low_v + (0.05 if step % 4 == 3 else -0.1))
+        health.inertia = vehicle.unladen._replace(t=0.1 * step)
+        reason = health.reason_to_land(level._replace(t=0.1 * step))
+    assert reason[0] == "low_battery"
 
 
 @pytest.mark.parametrize("emulate", [False, True])
