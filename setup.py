@@ -19,6 +19,7 @@ ROS_MESSAGES = [
 ]
 ROS = ["ros-rclpy[fastrtps]==9.1.2", *(f"ros-{name}==5.5.1" for name in ROS_MESSAGES)]
 MAVLINK = ["pymavlink>=2.4.41", "pyserial"]
+CRAZYFLIE = ["cflib>=0.1.34,<0.2"]
 
 NODES = {
     "attitude_controller": "ics_controller",
@@ -68,12 +69,14 @@ setup(
         "ros": [f"{wheel}; {ROS_WHEELS_EXIST}" for wheel in ROS],
         "natnet": ["natnet==0.3.0"],
         "mavlink": MAVLINK,
+        "crazyflie": CRAZYFLIE,
         "dask": ["distributed"],
         "mujoco": ["mujoco"],
         "rotorpy": ["rotorpy==3.0.0"],
         "test": ["pytest"],
         "dev": [
             *MAVLINK,
+            *CRAZYFLIE,
             "control",
             "hypothesis",
             "mujoco",

@@ -71,6 +71,7 @@ class Bridge:
         self._sent: Command | None = None
         self._sent_time = -inf
         self.link = link
+        link.prepare()
         self.pilot = BackupPilot(vehicle, link.level)
         self.enabled = self.backup = self.cut = False
         self.filled_in = 0

@@ -71,10 +71,12 @@ class Link(ABC):
     loss = 0.0
     """The share of recent packets that were lost."""
 
-    # The rest is for a vehicle with an autopilot, and so are the methods from `add_pose` to `write_parameter`.
+    # The rest is for a vehicle with an autopilot, and so are the methods from `prepare` to `write_parameter`.
     takes_poses: ClassVar[bool] = False
     lands_on_request: ClassVar[bool] = False
     """`leave` starts a landing, which is then preferred to the backup pilot's while poses come."""
+    stores_parameters: ClassVar[bool] = True
+    """What `write_parameter` sets outlasts a restart, and may need one."""
     armed = False
     """The vehicle says that its motors turn, whoever flies it. Until they stop, the nodes stay and poses go on."""
     follows_thrust = True
@@ -117,6 +119,14 @@ class Link(ABC):
     def over(cls, vehicle: Vehicle, stream: Transport) -> Link:
         """The link on a transport of the caller's, for a rehearsal in simulated time."""
         raise NotImplementedError
+
+    def prepare(self) -> None:
+        """A flight is meant, so the vehicle may be set up for it. The bridge calls it once, and `ics check` never."""
+        return
+
+    def run_without_bridge(self, data: Any, now: float) -> None:
+        """In a rehearsal, in place of `receive` while the bridge is dead: run whatever outlives it."""
+        return
 
     def add_pose(self, pose: Pose, now: float) -> None:
         """Pass on the vehicle's pose, which is in our axes and on our clock."""

@@ -14,8 +14,10 @@ _SHIPPED = {
     "mavlink+udp": "ics_bridge.links.mavlink.link:MavlinkLink",
     "mavlink+tcp": "ics_bridge.links.mavlink.link:MavlinkLink",
     "mavlink+serial": "ics_bridge.links.mavlink.link:MavlinkLink",
+    "radio": "ics_bridge.links.crazyflie.link:CrazyflieLink",
+    "crazyflie+udp": "ics_bridge.links.crazyflie.link:CrazyflieLink",
 }
-_SCHEMES = {"": "udp", "px4": "mavlink+udp", "ardupilot": "mavlink+udp"}
+_SCHEMES = {"": "udp", "px4": "mavlink+udp", "ardupilot": "mavlink+udp", "crazyflie": "crazyflie+udp"}
 """A scheme that each firmware speaks."""
 
 

@@ -83,7 +83,9 @@ class AutopilotBench(Bench):
             self._write(each) if write and each.value is not None else _to_set(each) for each in found if not each.met
         ]
         if write and findings:
-            return [*findings, Finding("parameters", True, "restart the autopilot, and check again", advice=True)]
+            stored = self._link.stores_parameters
+            then = "restart the autopilot, and check again" if stored else "they last until the vehicle is switched off"
+            return [*findings, Finding("parameters", True, then, advice=True)]
         if findings:
             return [*findings, Finding("parameters", True, "--write-parameters sets these for you", advice=True)]
         return [Finding("parameters", True, f"all {len(found)} are as a flight needs them")] if found else []

@@ -64,9 +64,12 @@ class Rehearsal:
         self._living = [part for part in graph.parts if part.NAME not in silent] if silent else graph.parts
         for fault in script.started:
             self._act(fault)
-        for data in (self._packets or [b""]) if self._link in self._living else ():
-            self._link.hear(data)
-            graph.run()
+        for data in self._packets or [b""]:
+            if self._link in self._living:
+                self._link.hear(data)
+                graph.run()
+            else:
+                self.bridge.link.run_without_bridge(data, self.now)
         self._packets.clear()
         for part in self._living:
             if part.tick_period:

@@ -10,6 +10,7 @@ _STAND_INS = {
     "": ("qball2", "QBall2Emulator"),
     "px4": ("mavlink.emulator", "Px4Emulator"),
     "ardupilot": ("mavlink.emulator", "ArduPilotEmulator"),
+    "crazyflie": ("crazyflie.stand_in", "CrazyflieEmulator"),
 }
 """The module and the class for each firmware. Each is imported only when chosen, since it may need an extra."""
 
