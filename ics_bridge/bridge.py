@@ -108,11 +108,12 @@ class Bridge:
         )
 
     def motors_on(self, now: float) -> bool:
-        """Whether they turn for us, or for the autopilot that we have left the vehicle to."""
-        return self.enabled or (self._left_alone and self.link.armed and now - self._arrival < LANDING_TIMEOUT_S)
+        """Whether they turn for us, or for an autopilot or a pilot who may depend on our poses."""
+        unseen = self._left_alone and now - self._arrival < LANDING_TIMEOUT_S
+        return self.enabled or (self.link.armed and (unseen or self.link.connected(now)))
 
     def add_pose(self, pose: Pose, now: float) -> None:
-        if self.poses.passes(pose, judged=not self._left_alone):
+        if self.poses.passes(pose, judged=self.enabled):
             self._pose_time = now
             self.link.add_pose(pose, now)
 

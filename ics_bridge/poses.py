@@ -22,7 +22,7 @@ class PoseFilter:
         self._estimate = odometry
 
     def passes(self, pose: Pose, judged: bool) -> bool:
-        """`judged` is false once someone else flies: our estimate may then be lost while the poses are good."""
+        """`judged` is false unless we fly: our estimate may then be lost while the poses are good."""
         previous, self._previous = self._previous, pose
         if not pose.sound or (previous and previous[1:] == pose[1:]):
             return False

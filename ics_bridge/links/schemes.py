@@ -21,9 +21,13 @@ _SCHEMES = {"": "udp", "px4": "mavlink+udp", "ardupilot": "mavlink+udp", "crazyf
 """A scheme that each firmware speaks."""
 
 
+def usual_scheme(vehicle: Vehicle) -> str:
+    return _SCHEMES[vehicle.onboard.firmware if vehicle.onboard else ""]
+
+
 def rehearsal_link(vehicle: Vehicle) -> type[Link]:
     """The kind of link that this vehicle's stand-in speaks."""
-    scheme = _SCHEMES[vehicle.onboard.firmware if vehicle.onboard else ""]
+    scheme = usual_scheme(vehicle)
     kind: type[Link] = EntryPoint(scheme, _SHIPPED[scheme], GROUP).load()
     return kind
 

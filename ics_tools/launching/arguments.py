@@ -35,7 +35,7 @@ ARGUMENTS = {
         *_COMMON,
     ),
     "flight": (
-        Argument("vehicle_uri", "", "the on-board model: udp://HOST:PORT or tcpip://HOST:PORT"),
+        Argument("vehicle_uri", "", "the vehicle's address, such as udp://HOST:PORT or mavlink+udp://HOST:PORT"),
         Argument("mocap_topic", "", "a motion-capture driver's topic"),
         Argument("mocap_body", "", "the body's name, or its frame in /tf, where that topic holds several"),
         Argument("natnet_uri", "", "natnet://HOST/BODY, to take poses from Motive in place of mocap_topic"),

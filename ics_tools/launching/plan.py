@@ -6,7 +6,7 @@ from dataclasses import replace
 from math import sqrt
 from typing import Any, get_args
 
-from ics_bridge.links.schemes import link_for
+from ics_bridge.links.schemes import link_for, usual_scheme
 from ics_bridge.mocap.optitrack import parse_natnet
 from ics_bridge.mocap.part import MocapPart
 from ics_bridge.part import BridgePart
@@ -137,7 +137,8 @@ def _connections(given: Values, vehicle: Vehicle) -> dict[str, str]:
         except InputError as error:
             raise given.error("vehicle_uri", f"{error} Remove this, or emulate:=true.") from None
     if not uri:
-        raise InputError("A flight needs the vehicle's address. Add vehicle_uri:=udp://HOST:PORT, or emulate:=true.")
+        example = f"{usual_scheme(vehicle)}://HOST:PORT"
+        raise InputError(f"A flight needs the vehicle's address. Add vehicle_uri:={example}, or emulate:=true.")
     link_for(uri)
     if bool(topic) == bool(natnet):
         raise InputError(

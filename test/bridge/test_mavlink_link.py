@@ -1,5 +1,6 @@
 """The MAVLink link in simulated time: against stand-ins on a bench, and against recordings of the real firmware."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 from math import degrees, nan, pi, radians
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import ROOT
 
 pytest.importorskip("pymavlink")
 
@@ -341,3 +343,11 @@ def test_the_recorded_poses_and_rates_are_what_we_would_send_for_the_flight_that
 def test_ardupilots_recorded_reason_is_passed_on(shared_data):
     _, link = replay(shared_data, "ardupilot", 17.0, 18.0)
     assert link.autopilot.complaints(17.0) == ["Gyros inconsistent"] and link.autopilot.arming_refused > 17.0
+
+
+def test_the_bring_up_page_gives_each_parameter_the_value_that_the_link_asks_for(bench, name):
+    rows = re.findall(r"^\| (`.*`) \| ([\d.]+) \|", (ROOT / "docs" / f"{name}.md").read_text(), re.M)
+    listed = {parameter: float(value) for cell, value in rows for parameter in re.findall(r"`(\w+)`", cell)}
+    bench.firmware.parameters = dict.fromkeys(bench.firmware.STOCK, 96)  # Right for none, and in no wanted bit.
+    asked = {each.name: each.wanted for each in bench.run(1.2).link.requirements()}
+    assert listed == {parameter: value - 96 * (value > 96) for parameter, value in asked.items()}
