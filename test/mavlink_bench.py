@@ -49,6 +49,7 @@ class Bench(Transport):
             self.firmware.step(standing(self.t - self.boot_time, self.on_floor))
             self.target = self.firmware.target()
             data = b"".join(self._down) if self.downlink else b""
+            self.sequence = self._down[-1][4] if self._down else None
             self._down.clear()
             self.readings += self.link.receive(data, self.t)
             self.link.add_pose(Pose(self.t, PLACE, ATTITUDE), self.t)

@@ -198,6 +198,20 @@ def test_stop_is_repeated_until_it_is_obeyed_and_no_longer(bench):
     assert not bench.run(0.5).commands(ARM)
 
 
+def test_a_stop_that_was_never_heard_does_not_lie_in_wait(bench):
+    bench.fly().command, bench.uplink = None, False
+    bench.link.stop(bench.t)
+    bench.run(5.1).sent.clear()
+    assert not bench.run(0.5).commands(ARM)
+
+
+def test_a_heartbeat_that_comes_late_is_no_change_of_mode(bench):
+    wire = Wire(lambda packet: bench.link.receive(packet, bench.t), 1, 1)
+    wire.out.seq = (bench.fly().run(0.1).sequence - 5) % 256
+    wire.out.heartbeat_send(2, bench.firmware.AUTOPILOT, 0, 0, 0)
+    assert bench.link.armed and not bench.link.lost
+
+
 def test_an_order_to_disarm_that_arrives_long_after_does_not_drop_the_vehicle(bench):
     bench.fly().command, bench.uplink, bench.downlink = None, False, False
     bench.run(0.6).uplink = True

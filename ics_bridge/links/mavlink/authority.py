@@ -17,6 +17,8 @@ SPOOL_TIMEOUT_S = 6.0
 CUT_PERIOD = 0.02
 CUT_TIME_S = 0.5
 """For this long, "motors off" is obeyed in the air. After it, the vehicle may have taken itself somewhere else."""
+STOP_TIME_S = 5.0
+"""`stop` is repeated for this long. A vehicle that is heard only later may be on another flight."""
 FRESH_S = 0.3
 
 
@@ -126,6 +128,9 @@ class Authority:
 
     def _disarm(self, autopilot: Autopilot, ours: bool, told: float, now: float) -> None:
         stopping = self.stage is Stage.STOPPING
+        if stopping and now - self._since > STOP_TIME_S:
+            self._enter(Stage.OFF, now)
+            return
         if (not autopilot.armed and told > self._since + CUT_PERIOD) or not (ours or stopping):
             self._enter(Stage.OFF, now)
         elif stopping or now - self._since < CUT_TIME_S:

@@ -197,7 +197,8 @@ class MavlinkLink(Link):
             self._recognize(message)
         if not self.autopilot:
             return None
-        self._quality.add_packet(sequence)
+        if not self._quality.add_packet(sequence) and kind == mav.MAVLINK_MSG_ID_HEARTBEAT:
+            return None  # An old mode would pass for a pilot's switch.
         if kind == mav.MAVLINK_MSG_ID_HIGHRES_IMU:
             return self._take_sample(message, self.autopilot, now)
         if kind != mav.MAVLINK_MSG_ID_TIMESYNC:

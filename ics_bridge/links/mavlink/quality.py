@@ -57,10 +57,12 @@ class Quality:
         self.quickest_round_trip = min(self._round_trips)
         return newest
 
-    def add_packet(self, sequence: int) -> None:
+    def add_packet(self, sequence: int) -> bool:
+        """False for one that comes late or twice."""
         step = 1 if self._sequence is None else (sequence - self._sequence) % 256
-        if 0 < step < 224:  # Otherwise it comes late or twice.
+        if in_order := 0 < step < 224:
             self._sequence, self._numbered, self._received = sequence, self._numbered + step, self._received + 1
+        return in_order
 
     def add_sample(self, stamp: float) -> None:
         self._samples += 1
