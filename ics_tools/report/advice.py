@@ -9,17 +9,21 @@ import numpy as np
 
 from ics_common import topics
 from ics_common.options import ATTITUDE, AXES, LAW_PREFIX, POSITION
+from ics_common.vehicle import Vehicle
 from ics_controller.analysis.margins import INNER_FIRST, margins, unchecked
 from ics_controller.tuning import Tuning
 from ics_tools.bags.streams import Array
 from ics_tools.report.record import FlightRecord
-from ics_tools.report.remedies import STEP, Remedy, calm, gate_objection, stiffen
+from ics_tools.report.remedies import GOOD_DAMPING, STEP, Remedy, calm, damping, gate_objection, stiffen
+from ics_tools.report.sensors import SATURATED, judge_sensors
 from ics_tools.report.symptoms import ANGLE_FLOOR, LENGTH_FLOOR, Symptom, find_symptoms
 
 LEAST_TIME = 5.0
 """Less flight than this with one set of gains says too little about them, unless they oscillate."""
 LEAST_OSCILLATION_TIME = 0.5
-SATURATED = 0.05
+POOR_DAMPING = 0.1
+"""Above this ratio, swings that keep no time are put down to noise and gusts, where the sensors show any."""
+NO_HIGHER_GAINS = "Higher gains would add to the motors' noise, so lessen the vibration first."
 USUAL_CROSSOVER = 3.0
 """In rad/s, for a loop that has no model."""
 
@@ -49,45 +53,72 @@ def review(record: FlightRecord) -> Review:
     remarks = list(_saturation(record))
     if vehicle is None or flown is None:
         missing = "vehicle (flight_info)" if vehicle is None else "gains (gains/...)"
-        return Review([], [*remarks, f"No advice: the bag lacks the {missing}, so no change could be checked."])
-    if reason := gate_objection(vehicle, flown):
-        remarks.append(f"These gains fail the stability gate: {reason}.")
+        remarks.append(f"No advice: the bag lacks the {missing}, so no change could be checked.")
+        return Review([], judge_sensors(record, unstable=False).remarks + remarks)
+    readings = dict(_read_axes(record, vehicle, flown))
+    objection = gate_objection(vehicle, flown)
+    sensors = judge_sensors(record, bool(objection) or any(s.steady for _, found in readings.values() for s in found))
+    if sensors.decisive:
+        return Review([], sensors.remarks)
+    if objection:
+        remarks.append(f"These gains fail the stability gate: {objection}.")
     if flown.law:
         remarks.append(_other_law(flown))
     advice: list[Advice] = []
     calmed: set[str] = set()
-    tuning, partners, judged = flown, _partners(record), False
+    tuning, partners = flown, _partners(record)
+    for axis, (error, symptoms) in readings.items():
+        loops = partners.get(axis, (axis,))
+        ratio = damping(vehicle, flown, loops) if sensors.suspects and not flown.law else 0.0
+        if sensors.suspects and (flown.law or ratio >= POOR_DAMPING):
+            symptoms = [symptom for symptom in symptoms if symptom.kind != "oscillation" or symptom.steady]
+        if not symptoms or axis in calmed:
+            continue
+        symptom = symptoms[0]
+        swings = symptom.kind == "oscillation"
+        if flown.law:  # The remedies are rules for our own gains.
+            advice.append(Advice(axis, symptom.kind, _finding(axis, symptom), ""))
+            continue
+        calmed.update(loops if swings else ())
+        if ratio >= GOOD_DAMPING if swings else sensors.noisy_motors:
+            words = _not_a_gain(sensors.suspects) if swings else NO_HIGHER_GAINS
+            advice.append(Advice(axis, symptom.kind, _finding(axis, symptom), words))
+            continue
+        remedy = calm(vehicle, tuning, loops) if swings else stiffen(vehicle, tuning, axis, symptom.kind, error)
+        advice.append(_advice(record, tuning, axis, symptom, remedy))
+        tuning = remedy.tuning if remedy else tuning
+    if failsafes := ", ".join(dict.fromkeys(failsafe["name"] for failsafe in record.summary.failsafes)):
+        remarks.append(f"The flight met a failsafe ({failsafes}). Find its cause before you tune.")
+    if not (advice or any(len(error) * STEP >= LEAST_TIME for error, _ in readings.values())):
+        remarks.append(f"No advice: the last gains flew for less than {LEAST_TIME:g} s.")
+    elif not (advice or remarks):
+        remarks.append("Nothing to tune: no axis oscillates, overshoots or strays enough to matter.")
+    return Review(advice, remarks + sensors.remarks, None if tuning is flown else tuning)
+
+
+def _read_axes(
+    record: FlightRecord, vehicle: Vehicle, flown: Tuning
+) -> Iterator[tuple[str, tuple[Array, list[Symptom]]]]:
+    """Each axis that flew for long enough, with its error and its symptoms."""
     for axis in INNER_FIRST:
         t, error = _error(record, axis)
         if len(t) * STEP < LEAST_OSCILLATION_TIME:
             continue
-        long_enough = len(t) * STEP >= LEAST_TIME
-        judged = judged or long_enough
         floor = LENGTH_FLOOR if axis in AXES[POSITION] else ANGLE_FLOOR
         crossover = next((found.crossover_rad_s for found in margins(vehicle, flown, [axis])), USUAL_CROSSOVER)
         symptoms = find_symptoms(t, error, floor, crossover or USUAL_CROSSOVER)
-        if axis in ("roll", "pitch") or not long_enough:  # The position loops make up for slow errors in tilt.
+        if (
+            axis in ("roll", "pitch") or len(t) * STEP < LEAST_TIME
+        ):  # The position loops make up for slow errors in tilt.
             symptoms = [symptom for symptom in symptoms if symptom.kind == "oscillation"]
-        if not symptoms or axis in calmed:
-            continue
-        if flown.law:  # The remedies are rules for our own gains.
-            advice.append(Advice(axis, symptoms[0].kind, _finding(axis, symptoms[0]), ""))
-            continue
-        if symptoms[0].kind == "oscillation":
-            loops = partners.get(axis, (axis,))
-            calmed.update(loops)
-            remedy = calm(vehicle, tuning, loops)
-        else:
-            remedy = stiffen(vehicle, tuning, axis, symptoms[0].kind, error)
-        advice.append(_advice(record, tuning, axis, symptoms[0], remedy))
-        tuning = remedy.tuning if remedy else tuning
-    if failsafes := ", ".join(dict.fromkeys(failsafe["name"] for failsafe in record.summary.failsafes)):
-        remarks.append(f"The flight met a failsafe ({failsafes}). Find its cause before you tune.")
-    if not (judged or advice):
-        remarks.append(f"No advice: the last gains flew for less than {LEAST_TIME:g} s.")
-    elif not (advice or remarks):
-        remarks.append("Nothing to tune: no axis oscillates, overshoots or strays enough to matter.")
-    return Review(advice, remarks, None if tuning is flown else tuning)
+        yield axis, (error, symptoms)
+
+
+def _not_a_gain(suspects: list[str]) -> str:
+    return (
+        "By the vehicle file these gains are well damped, so a gain is not the trouble. "
+        f"Look at the {', the '.join(suspects)}, and the file's motor lag and delays."
+    )
 
 
 def _other_law(flown: Tuning) -> str:

@@ -39,6 +39,7 @@ def build_page(records: Sequence[FlightRecord], reviews: Sequence[Review]) -> Pa
     figures.terms()
     figures.motors()
     figures.timing()
+    figures.vibration()
     _events(page, records)
     _setup(page, records)
     return page

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ics_common import topics
 from ics_common.options import ATTITUDE, AXES, LAW_FACTS, POSITION
 from ics_common.topics import Topic
@@ -60,6 +62,13 @@ def export_flight(record: FlightRecord, review: Review, folder: Path) -> None:
     for name, (t, values) in timings(record).items():
         plain = name.replace(" ", "_")
         write_numbers(folder / f"timing_{plain}.csv", [f"{plain} [s]"], t - start, [values / 1e3])
+    if vibration := record.vibration:
+        gyro, accel = vibration.gyro, vibration.accel
+        header = [
+            f"{name}_{a} [{unit}/sqrt(Hz)]" for name, unit in (("gyro", "rad/s"), ("accel", "m/s2")) for a in "xyz"
+        ]
+        rows = np.column_stack([gyro.hertz, gyro.density, accel.density]).tolist()
+        write_csv(folder / "vibration.csv", ["frequency [Hz]", *header], rows)
     events = ([round(e.t - start, 6), e.name, e.level.name.lower(), e.message, e.value] for e in record.events)
     write_csv(folder / "events.csv", ["t [s]", "event", "level", "message", "value"], events)
     settings = (

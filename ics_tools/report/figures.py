@@ -15,6 +15,7 @@ from ics_tools.pages.page import GREY, INK, TONES, Page, colour, graph_objects
 from ics_tools.pages.plots import LINE_POINTS, Line, Mark, Panel, add_panels, scatter, thin
 from ics_tools.report.record import FlightRecord
 from ics_tools.report.timing import timings
+from ics_tools.report.vibration import MOTION_HZ
 
 MAX_MARKS = 60
 DEGREES = degrees(1.0)
@@ -112,6 +113,47 @@ class Figures:
             panels.append(self._field(f"{title}<br>at a limit (0 or 1)", topic, "saturated"))
             panels[-1].span = (-0.1, 1.1)
         self._add("Motors and saturation", [*panels, self._field("battery (V)", topics.BATTERY, "voltage")], 2)
+
+    def vibration(self) -> None:
+        found = [(index, r.label, r.vibration) for index, r in enumerate(self._records) if r.vibration]
+        if not found:
+            return
+        panels = [
+            Panel(
+                f"{name} {axis}<br>({unit}/√Hz)",
+                [Line(label, colour(i), v.gyro.hertz, getattr(v, sensor).density[:, column]) for i, label, v in found],
+            )
+            for column, axis in enumerate("xyz")
+            for sensor, name, unit in (("gyro", "gyro", "rad/s"), ("accel", "accel.", "m/s²"))
+        ]
+        for panel in panels:  # The vehicle's own motion would dwarf the rest.
+            panel.span = (0.0, 1.3 * max(float(line.y[line.t > MOTION_HZ].max()) for line in panel.lines) or 1.0)
+        self._page.heading("Vibration")
+        self._page.text(
+            f"The IMU's spectrum in the air. The table counts what lies above {MOTION_HZ:g} Hz, and any more that "
+            "sensor fusion measured. A tone above half the IMU's rate shows at a lower frequency, its alias."
+        )
+        add_panels(self._page, panels, 2, time_title="frequency (Hz)")
+        header = [
+            "flight",
+            "gyro (rad/s RMS)",
+            "peak (Hz)",
+            "accelerometer (m/s² RMS)",
+            "peak (Hz)",
+            "noise in the motor commands",
+        ]
+        rows = [
+            [
+                label,
+                f"{v.gyro_rms:.2g}",
+                f"{v.gyro.peak_hz:.0f}",
+                f"{v.accel_rms:.2g}",
+                f"{v.accel.peak_hz:.0f}",
+                f"{v.command_rms:.2%}" if v.command_rms else "–",
+            ]
+            for _, label, v in found
+        ]
+        self._page.table(header, rows)
 
     def timing(self) -> None:
         found = {record.label: timings(record) for record in self._records}

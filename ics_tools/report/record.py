@@ -22,6 +22,7 @@ from ics_tools.bags.info import flown_with, rebuild
 from ics_tools.bags.reader import Bag
 from ics_tools.bags.streams import Array, Stream, latest, namespace_of, pick_namespace, read_streams
 from ics_tools.flight.score import SCORED, STALE, Scorer, Summary
+from ics_tools.report.vibration import Vibration, measure_vibration
 
 _READ = [topic for topic in topics.ALL if topic is not topics.MOCAP]
 _WANTED = "reference, with odom or ground_truth, in any one namespace"
@@ -131,6 +132,11 @@ class FlightRecord:
         setpoint = setpoints["angles"][index, :2]
         setpoint[~known | (setpoints["airborne"][index] == 0.0)] = np.nan
         return Attitude(estimates.t, euler_angles(estimates["attitude"])[:, :2], setpoint)
+
+    @cached_property
+    def vibration(self) -> Vibration | None:
+        imu, status, motors = self.signals(topics.IMU), self.signals(topics.FUSION_STATUS), self.signals(topics.MOTORS)
+        return measure_vibration(imu, status, motors, self.airborne)
 
     @cached_property
     def vehicle(self) -> Vehicle | None:

@@ -70,21 +70,23 @@ def stiffen(vehicle: Vehicle, tuning: Tuning, axis: str, symptom: str, error: Ar
     return None
 
 
+def damping(vehicle: Vehicle, tuning: Tuning, axes: tuple[str, ...]) -> float:
+    """The least damping ratio of one loop, or of a cascade given as its tilt axis and its position axis."""
+    loop = LinearModel(vehicle, tuning).loop(axes[-1], axes[0] if len(axes) > 1 else "")
+    poles = polyroots(loop.at_plant.closed().denominator)
+    poles = poles[np.abs(poles) > 1e-9]
+    return float((-poles.real / np.abs(poles)).min())
+
+
 def calm(vehicle: Vehicle, tuning: Tuning, axes: tuple[str, ...]) -> Remedy | None:
-    """A change that damps one loop, or a cascade given as its tilt axis and its position axis."""
+    """A change that raises that damping ratio."""
 
-    def damping(of: Tuning) -> float:
-        loop = LinearModel(vehicle, of).loop(axes[-1], axes[0] if len(axes) > 1 else "")
-        poles = polyroots(loop.at_plant.closed().denominator)
-        poles = poles[np.abs(poles) > 1e-9]
-        return float((-poles.real / np.abs(poles)).min())
-
-    old = damping(tuning)
+    old = damping(vehicle, tuning, axes)
     options = [
         (new, Remedy(axis, gains, after, f"the least damping ratio goes from {old:.2f} to {new:.2f}"))
         for axis in axes
         for gains, after in _acceptable(vehicle, tuning, axis, "oscillation")
-        if (new := damping(after)) >= old + LEAST_DAMPING_GAIN
+        if (new := damping(vehicle, after, axes)) >= old + LEAST_DAMPING_GAIN
     ]
     # The first that is damped well enough, since the most damping may come from a loop too slack to use.
     enough = max(old + 0.1, GOOD_DAMPING)

@@ -13,6 +13,8 @@ ANGLE_FLOOR = radians(1.0)
 """Errors below these floors, in metres and radians, are not worth tuning for."""
 SWINGS = 5
 """The half-cycles in a row that make an oscillation."""
+STEADY_SWINGS, STEADY_SPREAD = 10, 0.12
+"""Gusts and noise make any loop swing now and then, but not this many times with periods this much alike."""
 RINGING_BAND = (0.6, 2.0)
 """A loop rings near its crossover. Slower swings, as a share of it, come from the path or from another loop."""
 OFFSET_TIME = 8.0
@@ -29,6 +31,8 @@ class Symptom(NamedTuple):
     """The amplitude, the mean error, or the peak."""
     duration: float
     """An oscillation's period, or how long the error stayed on that side."""
+    steady: bool = False
+    """An oscillation keeps time too well to be a loop's answer to random pushes."""
 
 
 def find_symptoms(t: Array, error: Array, floor: float, crossover: float) -> list[Symptom]:
@@ -46,7 +50,9 @@ def _oscillation(t: Array, error: Array, floor: float, crossover: float) -> Symp
         return None
     swings = turns[first : last + 1]
     amplitude = 0.5 * np.abs(np.diff(error[swings])).max()
-    return Symptom("oscillation", float(t[swings[0]]), float(amplitude), float(2.0 * np.diff(t[swings]).mean()))
+    periods = t[swings[2:]] - t[swings[:-2]]
+    steady = last - first >= STEADY_SWINGS and bool(periods.std() < STEADY_SPREAD * periods.mean())
+    return Symptom("oscillation", float(t[swings[0]]), float(amplitude), float(2.0 * np.diff(t[swings]).mean()), steady)
 
 
 def _offset(t: Array, error: Array, floor: float) -> Symptom | None:

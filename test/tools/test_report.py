@@ -99,8 +99,8 @@ def test_the_page_draws_every_figure_offline_with_units_marks_and_the_flights_er
     assert_same_figures(found, summary.as_dict())
     seen = browse(found["page"])
     assert seen["text"].index("was landed by a failsafe") < seen["text"].index(f"{100 * summary.mae_m[0]:.2f}") < 600
-    assert [heading.split()[0] for heading in seen["headings"][1:9]] == [
-        *("Path", "States", "Errors", "Estimates", "Terms", "Terms", "Motors", "Loop")
+    assert [heading.split()[0] for heading in seen["headings"][1:10]] == [
+        *("Path", "States", "Errors", "Estimates", "Terms", "Terms", "Motors", "Loop", "Vibration")
     ]
     for figure in seen["figures"]:
         assert figure["drawn"] == len(figure["traces"]) > 0
@@ -108,7 +108,7 @@ def test_the_page_draws_every_figure_offline_with_units_marks_and_the_flights_er
         assert all(re.search(r"\(.+\)$", title) for title in figure["titles"])
         assert not [button for button in figure["buttons"] if re.search("(?i)share|cloud", button)]
     moments = {"wind": 3.5, "gain change": 5.0, "payload release": 7.0, "failsafe: geofence": 8.5}
-    for figure in seen["figures"][1:]:
+    for figure in seen["figures"][1:-1]:
         assert dict(figure["marks"]) == pytest.approx(moments, abs=0.03)
     peaks = [trace["peak"] / 100 for trace in seen["figures"][2]["traces"][:3]]
     assert peaks == pytest.approx(summary.max_error_m, rel=1e-5)
@@ -235,7 +235,7 @@ def test_the_summary_does_not_depend_on_which_topic_runs_ahead():
         "events": Scorer.add_event,
     }
     for order in (list(adders), list(reversed(adders))):
-        scorer = Scorer()
+        scorer = Scorer(load_setup().vehicle)
         for name in order:
             for signal in published[name]:
                 adders[name](scorer, signal)
