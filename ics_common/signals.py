@@ -187,6 +187,15 @@ class Terms(NamedTuple):
     saturated: bool = False
 
 
+class Mismatch(IntEnum):
+    """Why the IMU and the poses disagree in a way that calls for landing."""
+
+    NONE = 0
+    BODY_TURNED = 1
+    UP_AXIS = 2
+    UNEXPLAINED = 3
+
+
 class FusionStatus(NamedTuple):
     t: float
     pose_age: float
@@ -205,6 +214,17 @@ class FusionStatus(NamedTuple):
     """Measured standard deviations of one sample on one axis, vibration included. 0 means not measured."""
     stamp_jitter: float = 0.0
     """The standard deviation of the poses' stamps."""
+    attitude_gap: float = 0.0
+    """For how much of `pose_age` the poses' positions were accepted, and only their attitudes rejected."""
+    pose_delay: float = 0.0
+    """From a pose being taken to its arrival, as measured. 0 means not measured."""
+    marker_offset: Vector = ZERO
+    """How much further from the IMU the tracked point is than the vehicle file says, in the body frame."""
+    marker_height: float = 0.0
+    """How much higher above the centre of mass it is."""
+    marker_yaw: float = 0.0
+    """How much further the tracked body is turned about z."""
+    mismatch: Mismatch = Mismatch.NONE
 
 
 class LinkStatus(NamedTuple):

@@ -83,6 +83,8 @@ class ImuSpec:
     accel_noise_m_s2: float = within(0, 20, 0.2)
     gyro_bias_rad_s: float = within(0, 0.5, 0.01)
     accel_bias_m_s2: float = within(0, 2, 0.05)
+    offset_m: Vector = within(-5, 5, ZERO)
+    """The IMU's place, in the vehicle's frame."""
 
 
 @dataclass(frozen=True)

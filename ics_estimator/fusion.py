@@ -1,23 +1,28 @@
-"""Sensor fusion: which measurements to believe, and when to start again."""
+"""Sensor fusion: from the sensors as they come to the state of the vehicle, and when to start again."""
 
-from math import atan2, hypot, inf, isfinite, sqrt
+from collections import deque
+from math import atan2, dist, hypot, inf, isfinite, sqrt
 
 from ics_common.filters import Every
-from ics_common.frames import GRAVITY, ZERO, Vector, blend, normalize, rotate
-from ics_common.signals import TIME_TOLERANCE, FusionStatus, Imu, Odometry, Pose
-from ics_common.topics import FUSION_STATUS_PERIOD
+from ics_common.frames import GRAVITY, ZERO, Vector, add, blend, cross, normalize, rotate, scale, subtract
+from ics_common.signals import FLYING, POWERED, TIME_TOLERANCE, FlightState, FusionStatus, Imu, Odometry, Pose
 from ics_common.vehicle import Vehicle
+from ics_estimator.alignment import Alignment
 from ics_estimator.kalman import KalmanFilter
 from ics_estimator.noise import SensorNoise
 from ics_estimator.pose_gate import PoseGate
 from ics_estimator.pose_guard import PoseQueue
 
 RESTART_AFTER = 0.5
-"""With the motors off, the vehicle may be carried about, so a jump that lasts this long is believed."""
+"""With the motors off, the vehicle may be carried about, so an attitude that stays this long is believed."""
 MAX_IMU_GAP = 0.5
 MAX_GYRO = 70.0
 MAX_ACCEL = 2000.0
-STATUS_PERIOD = FUSION_STATUS_PERIOD
+STATUS_PERIOD = 0.05
+RERUN = 0.25
+"""The poses of this many seconds are enough to find the velocity again."""
+TELLING_DISTANCE = 0.015
+"""A change of the delay is looked for when a pose is this many metres from where its stamp puts it."""
 
 
 class SensorFusion:
@@ -29,23 +34,31 @@ class SensorFusion:
 
     def __init__(self, vehicle: Vehicle, simulated: bool = False) -> None:
         self._vehicle, self._simulated = vehicle, simulated
-        self._queue = PoseQueue(vehicle.mocap.rate_hz, simulated)
         self.noise = SensorNoise(vehicle)
-        self._status_clock = Every(STATUS_PERIOD, vehicle.period)
+        self._start_afresh()
         self._imu: Imu | None = None
         self._newest_pose: Pose | None = None
         self._pose_time = self._start_time = -inf
         self._up: Vector = (0.0, 0.0, GRAVITY)
+        self._resting_biases = ZERO, ZERO
+        self._airborne = False
         self.filter: KalmanFilter | None = None
         self.rejected = 0
         self.flying = False
         """Set while the motors turn. Then no jump is ever believed."""
 
+    def add_state(self, state: FlightState) -> None:
+        if self.filter and state.phase not in FLYING:
+            self._resting_biases = self.filter.gyro_bias, self.filter.accel_bias
+            self.alignment.resting_position = self.filter.state.position
+            self.alignment.resting_accel_bias = self.filter.accel_bias
+        self.flying, self._airborne = state.phase in POWERED, state.airborne
+
     def add_pose(self, pose: Pose) -> None:
         if not self._queue.offer(pose, self._imu.t if self._imu else inf):
             self.rejected += 1
         elif self.filter and self._queue.punctual:
-            self._apply_poses(self.filter)  # Now, so that the next IMU sample does not wait for it.
+            self._apply_poses()  # Now, so that the next IMU sample does not wait for it.
 
     def add_imu(self, imu: Imu) -> Odometry | None:
         """The estimate at the sample's time; `None` for a bad sample, or while there is no pose to start from."""
@@ -55,46 +68,69 @@ class SensorFusion:
         if last and -MAX_IMU_GAP < imu.t - last.t < TIME_TOLERANCE:
             return None
         self._imu = imu
-        self.noise.vibration.add(imu)
-        if last is None or abs(imu.t - last.t) > MAX_IMU_GAP:
+        if last and abs(imu.t - last.t) > MAX_IMU_GAP:
             self.filter = None
-        if last and imu.t < last.t:
-            self._queue = PoseQueue(self._vehicle.mocap.rate_hz, self._simulated)
-            self._status_clock = Every(STATUS_PERIOD, self._vehicle.period)
+            self._queue.forget_clock()
+            if imu.t < last.t:
+                self._start_afresh()
+        self.noise.vibration.add(imu)
+        self.alignment.samples.append(imu)
         if self.filter is None:
             return self._start(imu)
         # Most poses are older than the previous sample; applying them first leaves less to run again.
         if self._queue.waiting:
-            self._apply_poses(self.filter)
+            self._apply_poses()
         self.filter.predict(imu)
         if self._queue.waiting:
-            self._apply_poses(self.filter)
+            self._apply_poses()
         newest = self._newest_pose
+        state = self.filter.state
         if not self.flying and newest and newest.t - self._pose_time > RESTART_AFTER:
-            self._queue.waiting.append(newest)
-            return self._start(imu) or self.filter.state
-        return self.filter.state
+            # Of two attitudes, the accelerometer tells which cannot be.
+            by_pose, by_filter = (rotate(each.attitude, imu.accel)[2] for each in (newest, state))
+            if by_pose > 0.99 * by_filter:
+                return self._start_from(imu, newest, state.velocity if self._gate.position.believed is newest else ZERO)
+        return self._of_vehicle(state)
+
+    def expected_position(self, stamp: float) -> Vector | None:
+        """What a pose with this stamp should say."""
+        if self.filter is None:
+            return None
+        lever = rotate(self.filter.state.attitude, self.alignment.lever)
+        return add(self.filter.position_at(stamp - self.alignment.lateness), lever)
 
     def due_status(self) -> FusionStatus | None:
         """The filter's health, if it is time to report it."""
         imu, kalman, pose = self._imu, self.filter, self._newest_pose
         if not (imu and kalman and pose and self._status_clock.due(imu.t)):
             return None
-        self._up = x, y, z = blend(self._up, rotate(normalize(pose.attitude), imu.accel), 0.15)
-        noise = self.noise
+        noise, alignment, spec = self.noise, self.alignment, self._vehicle.imu
+        self._up = x, y, z = blend(self._up, rotate(pose.attitude, imu.accel), 0.15)
         return FusionStatus(
             imu.t,
-            imu.t - self._pose_time,
-            imu.t - self._start_time,
-            atan2(hypot(x, y), z),
-            self.rejected,
-            kalman.gyro_bias,
-            kalman.accel_bias,
-            hypot(x, y, z),
-            sqrt(max(noise.vibration.gyro_variance, noise.attitude.imu_variance)),
-            sqrt(max(noise.vibration.accel_variance, noise.position.imu_variance)),
-            noise.jitter.sigma,
+            pose_age=imu.t - self._pose_time,
+            locked_for=imu.t - self._start_time,
+            up_error=atan2(hypot(x, y), z),
+            rejected=self.rejected,
+            gyro_bias=kalman.gyro_bias,
+            accel_bias=kalman.accel_bias,
+            gravity=hypot(x, y, z),
+            gyro_noise=sqrt(max(noise.vibration.gyro_variance, noise.attitude.imu_variance)),
+            accel_noise=sqrt(max(noise.vibration.accel_variance, noise.position.imu_variance)),
+            stamp_jitter=noise.jitter.sigma,
+            attitude_gap=self._gate.position.believed.t - self._pose_time,
+            pose_delay=self._queue.lag + alignment.lateness + spec.delay_s + self._vehicle.period,
+            marker_offset=add(alignment.lever, spec.offset_m),
+            marker_height=alignment.height,
+            marker_yaw=alignment.yaw,
+            mismatch=alignment.mismatch,
         )
+
+    def _start_afresh(self) -> None:
+        vehicle = self._vehicle
+        self._queue = PoseQueue(vehicle.mocap.rate_hz, self._simulated)
+        self._status_clock = Every(STATUS_PERIOD, vehicle.period)
+        self.alignment = Alignment(vehicle, self.noise)
 
     def _start(self, imu: Imu) -> Odometry | None:
         waiting = self._queue.waiting
@@ -102,22 +138,94 @@ class SensorFusion:
         waiting.clear()
         if not fresh:
             return None
-        self._newest_pose = pose = max(fresh)
-        state = Odometry(imu.t, pose.position, ZERO, normalize(pose.attitude), imu.gyro)
+        self.alignment.restart()
+        pose = self.alignment.add_pose(max(fresh))
+        return self._start_from(imu, self._of_imu(pose), ZERO)
+
+    def _start_from(self, imu: Imu, pose: Pose, velocity: Vector) -> Odometry:
+        state = Odometry(imu.t, add(pose.position, velocity, imu.t - pose.t), velocity, pose.attitude, imu.gyro)
         self.filter = KalmanFilter(self._vehicle, self.noise, imu, state)
         self._gate = PoseGate(self.filter, self.noise, pose)
-        self._pose_time, self._start_time = pose.t, imu.t
-        return self.filter.state
+        self._newest_pose, self._pose_time, self._start_time = pose, pose.t, imu.t
+        return self._of_vehicle(state)
 
-    def _apply_poses(self, kalman: KalmanFilter) -> None:
-        waiting = self._queue.waiting
-        while waiting and waiting[0].t <= kalman.state.t + TIME_TOLERANCE:
-            pose = waiting.popleft()
-            if pose.t < kalman.anchor.t - TIME_TOLERANCE:
-                continue
-            self._newest_pose = pose
-            self.noise.jitter.add(pose.t)
-            if self._gate.fuse(pose):
-                self._pose_time = pose.t
-            else:
-                self.rejected += 1
+    def _of_imu(self, pose: Pose) -> Pose:
+        """Where the IMU was, and when."""
+        alignment, attitude = self.alignment, normalize(pose.attitude)
+        position = (
+            pose.position if alignment.lever == ZERO else subtract(pose.position, rotate(attitude, alignment.lever))
+        )
+        return Pose(pose.t - alignment.lateness, position, attitude)
+
+    def _of_vehicle(self, state: Odometry) -> Odometry:
+        """The state of the tracked point, less the swing that it has from its height above the centre of mass.
+
+        The height itself stays in, since the floor and the reference were taken with it.
+        """
+        lever, height = self.alignment.lever, self.alignment.height
+        if lever == ZERO and not height:
+            return state
+        t, position, velocity, attitude, rates = state
+        to_centre = subtract(lever, (0.0, 0.0, height))
+        position = add(add(position, rotate(attitude, to_centre)), (0.0, 0.0, height))
+        return Odometry(t, position, add(velocity, rotate(attitude, cross(rates, to_centre))), attitude, rates)
+
+    def _apply_poses(self) -> None:
+        waiting, alignment = self._queue.waiting, self.alignment
+        while waiting and (kalman := self.filter) and waiting[0].t - alignment.lateness <= kalman.state.t + TIME_TOLERANCE:
+            self.noise.jitter.add(waiting[0].t)
+            seen = alignment.add_pose(waiting.popleft())
+            pose = self._of_imu(seen)
+            if self._delay_has_changed(kalman, pose):
+                pose = self._of_imu(seen)
+            believed = self._fuse(kalman, pose)
+            self.rejected += not believed
+            lever = alignment.lever
+            if alignment.review(self._queue.lag, self.flying, self._airborne, quarrelling=not believed):
+                self._fuse_again()
+            elif alignment.lever is not lever:
+                self._gate.move(rotate(kalman.anchor.attitude, subtract(lever, alignment.lever)))
+
+    def _fuse(self, kalman: KalmanFilter, pose: Pose) -> bool:
+        if not kalman.anchor.t - TIME_TOLERANCE <= pose.t <= kalman.state.t + TIME_TOLERANCE:
+            return False
+        self._newest_pose = pose
+        if believed := self._gate.fuse(pose, self.flying):
+            self._pose_time = pose.t
+        return believed
+
+    def _fuse_again(self) -> None:
+        """The poses' time or axes were wrong, and so is all that the filter drew from them. Run the last ones again."""
+        alignment, start_time = self.alignment, self._start_time
+        count = max(round(RERUN / self.noise.jitter.interval), 4)
+        first, *poses = (self._of_imu(pose) for pose in list(alignment.poses)[-count:])
+        samples = [imu for imu in alignment.samples if imu.t >= first.t]
+        if not (poses and samples and poses[0].t > first.t):
+            return
+        self._start_from(samples[0], first, scale(subtract(poses[0].position, first.position), 1.0 / (poses[0].t - first.t)))
+        assert self.filter is not None
+        kalman, self._start_time, waiting = self.filter, start_time, deque(poses)
+        kalman.take_biases(*self._resting_biases)
+        for imu in samples[1:]:
+            kalman.predict(imu)
+            while waiting and waiting[0].t <= imu.t:
+                self._fuse(kalman, waiting.popleft())
+
+    def _delay_has_changed(self, kalman: KalmanFilter, pose: Pose) -> bool:
+        """Catch at once the two plain cases, in which a moving vehicle's poses would seem to jump."""
+        alignment, interval, last = self.alignment, self.noise.jitter.interval, self._gate.position
+        gap = pose.t - last.believed.t
+        if gap > 2.5 * interval and last.believed is self._newest_pose:
+            # After a silence, the pose is the very one that was due when it began.
+            change, expected = gap - interval, add(last.believed.position, last.velocity, interval)
+        elif alignment.lateness > 2.5 * interval and gap > 0.0:
+            # The stamps are right again.
+            change, expected = -alignment.lateness, kalman.position_at(pose.t + alignment.lateness)
+        else:
+            return False
+        distance = dist(pose.position, kalman.position_at(pose.t))
+        if distance < TELLING_DISTANCE or dist(pose.position, expected) > 0.25 * min(distance, 0.1):
+            return False
+        alignment.lateness += change
+        alignment.restart()
+        return True

@@ -7,6 +7,7 @@ Its errors grow as
 with ω the body rates, f the specific force and R the attitude. Attitude errors are in the body frame.
 """
 
+from bisect import bisect_left
 from math import sqrt
 
 import numpy as np
@@ -169,6 +170,9 @@ class KalmanFilter:
         self.covariance = 0.5 * (p + p.T)
         self._inject(gain.dot((shift or ZERO) + (rotation or ZERO)).tolist())
 
+    def take_biases(self, gyro: Vector, accel: Vector) -> None:
+        self._inject([*ZERO, *ZERO, *ZERO, *subtract(gyro, self.gyro_bias), *subtract(accel, self.accel_bias)])
+
     def widen(self, part: slice, sigma: float) -> None:
         """Admit that a part of the state may be off by this much more."""
         self.covariance[part, part] += sigma**2 * _EYE
@@ -180,9 +184,14 @@ class KalmanFilter:
         self.covariance[POSITION, VELOCITY] += 0.5 * speed**2 * span * _EYE
         self.covariance[VELOCITY, POSITION] += 0.5 * speed**2 * span * _EYE
 
-    def shift_state(self, position: Vector, velocity: Vector) -> None:
-        """Move the anchor, and all that follows from it."""
-        self._inject([*position, *ZERO, *velocity, *ZERO, *ZERO])
+    def move(self, shift: Vector) -> None:
+        """Move every position in the history."""
+        self.states[:] = [state._replace(position=add(state.position, shift)) for state in self.states]
+
+    def position_at(self, t: float) -> Vector:
+        """From the first state in the history that is not older than `t`, or else from the newest."""
+        state = self.states[min(bisect_left(self.states, (t,)), len(self.states) - 1)]
+        return add(state.position, state.velocity, t - state.t)
 
     def _jitter_error(self) -> tuple[float, ...]:
         """A wrong stamp moves a pose along the vehicle's motion."""

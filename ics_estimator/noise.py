@@ -4,6 +4,7 @@ from math import dist, exp, inf, radians, sqrt
 
 from ics_common.frames import ZERO, Vector
 from ics_common.signals import Imu
+from ics_common.stamps import UsualInterval
 from ics_common.vehicle import Vehicle
 
 RAISE_ABOVE = 1.5
@@ -14,8 +15,6 @@ MAX_EXCESS = 20.0
 """An outlier counts for no more than this, so that one bad pose changes little."""
 MAX_STEP = 1.0
 """One pose changes the logarithm of a noise by no more than this."""
-FAST_POSES = 0.03
-"""Between poses further apart than this, in seconds, the IMU's drift hides the poses' own noise."""
 VIBRATION_MEMORY = 0.5
 JITTER_MEMORY = 2.0
 
@@ -31,7 +30,8 @@ class ChannelNoise:
     Args:
         imu, pose: the least standard deviations of one sample.
         most_imu, most_pose: the greatest.
-        window: innovations that last this many seconds are slow.
+        window: innovations that last this many seconds are slow. Between poses about as far apart, the IMU's drift hides
+            their own noise, which is then left as it is.
     """
 
     def __init__(self, imu: float, pose: float, most_imu: float, most_pose: float, window: float) -> None:
@@ -53,7 +53,7 @@ class ChannelNoise:
         if slow_power > RAISE_ABOVE or variance > self.least_imu_variance:
             self.imu_variance = _adapted(variance, slow_power, dt, self.least_imu_variance, self._most_imu_variance)
         fast_power, variance = dist(innovation, self._last) ** 2 / 6.0, self.pose_variance
-        if dt < FAST_POSES and (fast_power > RAISE_ABOVE or variance > self._least_pose_variance):
+        if dt < 0.75 * self._window and (fast_power > RAISE_ABOVE or variance > self._least_pose_variance):
             self.pose_variance = _adapted(variance, fast_power, dt, self._least_pose_variance, self._most_pose_variance)
         self._last = innovation
 
@@ -94,25 +94,19 @@ class StampJitter:
         self._declared = declared
         self._last = -inf
         self._variance = 0.0
-        self._count = 0
+        self._usual = UsualInterval(1.0 / rate)
         self.interval = 1.0 / rate
         """The usual time between two poses."""
-
-    @property
-    def sigma(self) -> float:
-        return max(sqrt(self._variance), self._declared)
+        self.sigma = declared
 
     def add(self, stamp: float) -> None:
         interval, self._last = stamp - self._last, stamp
-        if not 0.0 < interval < 1.0:
-            return
-        # Small steps towards each interval find the median, whatever the vehicle file says and however many are lost.
-        self._count += 1
-        step = self.interval * max(0.5 / self._count, 0.01)
-        self.interval += min(max(interval - self.interval, -step), step)
+        self._usual.add(interval)
+        self.interval = usual = self._usual.value
         # A lost frame only ever lengthens an interval. The short half holds the variance of one stamp.
-        shortfall = max(self.interval - interval, 0.0) if self._count > 20 else 0.0
-        self._variance += min(self.interval / JITTER_MEMORY, 1.0) * (shortfall**2 - self._variance)
+        shortfall = usual - interval if 0.0 < interval < usual and self._usual.count > 20 else 0.0
+        self._variance += min(usual / JITTER_MEMORY, 1.0) * (shortfall**2 - self._variance)
+        self.sigma = max(sqrt(self._variance), self._declared)
 
 
 class SensorNoise:

@@ -8,7 +8,7 @@ from ics_common.bounds import at_bound, bound_warnings
 from ics_common.files.gain_file import read_estimator_options
 from ics_common.options import ESTIMATOR, EstimatorOptions, with_options
 from ics_common.part import Context, Parameter, Part, Status, Use
-from ics_common.signals import POWERED, Event, FlightState, FusionStatus, Imu, Level, Odometry, Settings
+from ics_common.signals import Event, FlightState, FusionStatus, Imu, Level, Odometry, Settings
 from ics_common.tuned_part import TunedPart, option_parameters
 from ics_estimator.fusion import SensorFusion
 from ics_estimator.parameters import ParameterEstimator
@@ -31,7 +31,7 @@ class FusionPart(Part):
         self._publish_status = self.output(topics.FUSION_STATUS)
         # In lockstep no other sample comes until the first is answered, and that takes a pose.
         self.input(topics.MOCAP, self.fusion.add_pose, required=context.lockstep)
-        self.input(topics.FLIGHT_STATE, self._take_state, Use.NEXT_STEP, self.vehicle.slow_period)
+        self.input(topics.FLIGHT_STATE, self.fusion.add_state, Use.NEXT_STEP, self.vehicle.slow_period)
         self.step_on(self._step, topics.IMU)
 
     def status(self) -> Status:
@@ -41,9 +41,6 @@ class FusionPart(Part):
             return Level.WARN, "waiting for imu and mocap/pose", {}
         values = {"pose_age_s": f"{self._status.pose_age:.3f}", "rejected_poses": str(self._status.rejected)}
         return (Level.OK, "locked", values) if self._status.pose_age < 0.1 else (Level.WARN, "coasting", values)
-
-    def _take_state(self, state: FlightState) -> None:
-        self.fusion.flying = state.phase in POWERED
 
     def _step(self, imu: Imu) -> None:
         if imu.t < self._t - RESTART_S and not (self.context.linked or self._restarted):

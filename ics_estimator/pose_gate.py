@@ -28,18 +28,16 @@ class PositionGate:
     def __init__(self, start: Pose) -> None:
         self._outliers, self._drift = 0, ZERO
         self._jump: tuple[float, Vector] | None = None
-        self._believed = start
-
-    @property
-    def believed_time(self) -> float:
-        return self._believed.t
+        self.believed = start
+        self.velocity = ZERO
+        """The last pose whose position was believed, and the estimate of the velocity then."""
 
     def is_jump(self, pose: Pose, shift: Vector, anchor: Odometry) -> bool:
-        gap = pose.t - self._believed.t
+        gap = pose.t - self.believed.t
         if self._jump:
             t, before = self._jump
             # An offset that has grown steadily from nothing is a wrong velocity.
-            steady_growth = scale(before, gap / max(t - self._believed.t, 1e-3))
+            steady_growth = scale(before, gap / max(t - self.believed.t, 1e-3))
             if dist(shift, steady_growth) < 0.5 * dist(shift, before) and dist(shift, before) > 0.2 * JUMP_DISTANCE:
                 return False
             # The allowance below grows in a gap. A jump that stays must not be let in by that.
@@ -50,14 +48,17 @@ class PositionGate:
             return False
         # A bounce stops the vehicle or turns it back, and so leaves it within its last speed's reach.
         reach = hypot(*anchor.velocity) * gap
-        return gap > LONG_GAP or dist(pose.position, self._believed.position) > reach + 0.5 * JUMP_DISTANCE
+        return gap > LONG_GAP or dist(pose.position, self.believed.position) > reach + 0.5 * JUMP_DISTANCE
 
-    def believes(self, kalman: KalmanFilter, pose: Pose, shift: Vector, sigmas: float) -> bool:
+    def believes(self, kalman: KalmanFilter, pose: Pose, shift: Vector, sigmas: float, flying: bool) -> bool:
         """Where it is the filter that is wrong, its covariance is opened to take the pose."""
-        gap, distance = pose.t - self._believed.t, hypot(*shift)
+        gap, distance = pose.t - self.believed.t, hypot(*shift)
         if (distance > JUMP_DISTANCE or self._jump) and self.is_jump(pose, shift, kalman.anchor):
-            self._jump = pose.t, shift
-            return False
+            if flying or gap < COSTLY_GAP:
+                self._jump = pose.t, shift
+                return False
+            kalman.widen(POSITION, 10.0 * distance)
+            sigmas = 0.0
         self._jump = None
         if gap > LONG_GAP and (sigmas > GATE or distance > 0.6 * JUMP_DISTANCE):
             # The covariance did not foresee this, and would draw a wild velocity from it.
@@ -72,7 +73,8 @@ class PositionGate:
             # The poses that follow tell a step in the position from a wrong velocity.
             kalman.widen(POSITION, distance)
             kalman.widen(VELOCITY, distance / gap)
-        self._outliers, self._drift, self._believed = 0, ZERO, pose
+        self._outliers, self._drift, self.believed = 0, ZERO, pose
+        self.velocity = kalman.anchor.velocity
         return True
 
 
@@ -113,14 +115,19 @@ class PoseGate:
         self._last_time = start.t
         self.position, self.attitude = PositionGate(start), AttitudeGate(start)
 
-    def fuse(self, pose: Pose) -> bool:
+    def move(self, shift: Vector) -> None:
+        """The IMU has been found to be this far from where the filter had it."""
+        self._kalman.move(shift)
+        self._kalman.widen(VELOCITY, hypot(*shift) * hypot(*self._kalman.anchor.rates))
+
+    def fuse(self, pose: Pose, flying: bool) -> bool:
         """Apply a pose of the IMU. Returns whether all of it was believed."""
         kalman, noise = self._kalman, self._noise
         anchor = kalman.move_anchor(pose.t)
         shift, rotation = subtract(pose.position, anchor.position), rotation_between(anchor.attitude, pose.attitude)
         shift_sigmas, rotation_sigmas = kalman.normalised(shift, rotation)
         dt, self._last_time = min(max(pose.t - self._last_time, 1e-4), HISTORY), pose.t
-        good_position = self.position.believes(kalman, pose, shift, hypot(*shift_sigmas))
+        good_position = self.position.believes(kalman, pose, shift, hypot(*shift_sigmas), flying)
         good_attitude = self.attitude.believes(kalman, pose, rotation, hypot(*rotation_sigmas))
         if good_position or good_attitude:
             kalman.correct(shift if good_position else None, rotation if good_attitude else None)

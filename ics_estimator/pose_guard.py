@@ -5,6 +5,7 @@ from math import inf
 
 from ics_common.frames import add
 from ics_common.signals import Pose
+from ics_common.stamps import ClockSteps
 
 MAX_LEAD = 0.5
 """A pose stamped further ahead of the IMU than this, in seconds, is on another clock."""
@@ -16,13 +17,22 @@ class PoseQueue:
     """Holds poses until the IMU has reached their time. Drops those that are malformed, frozen or out of order."""
 
     def __init__(self, rate: float, simulated: bool = False) -> None:
-        self._simulated = simulated
+        self._simulated, self._clock = simulated, ClockSteps()
         self._burst, self._stall = 0.2 / rate, 1.5 / rate
         self._last: Pose | None = None
         self._accepted_time = self._burst_time = -inf
         self.waiting: deque[Pose] = deque(maxlen=500)
         self.punctual = False
         """The newest pose came in its turn, after no stall and no burst. No newer one is expected to replace it."""
+
+    @property
+    def lag(self) -> float:
+        """How much older than the newest IMU sample a pose usually is when it comes."""
+        return self._clock.lag or 0.0
+
+    def forget_clock(self) -> None:
+        """The IMU's time has jumped, so the poses' stamps can no longer be held against it."""
+        self._clock = ClockSteps()
 
     def offer(self, pose: Pose, now: float) -> bool:
         """Queue a pose if it is sound. `now` is the newest IMU stamp, or infinity before there is one."""
@@ -34,6 +44,11 @@ class PoseQueue:
         repeated = last and position == last.position and last.attitude in (attitude, tuple(-part for part in attitude))
         if repeated and not self._simulated:
             return False
+        if now < inf and (self._clock.lag is not None or abs(now - t) < MAX_LEAD):
+            t = self._clock.continuous(t, now)
+            if self._clock.in_doubt:
+                return False
+            pose = Pose(t, position, attitude)
         # One stamp from the future must not shut out the honest ones that follow it.
         while self.waiting and self.waiting[-1].t > t + self._burst and not self.waiting[-1].t <= now < inf:
             self.waiting.pop()

@@ -123,7 +123,7 @@ class Scenario:
     def imu_mounting(self, vehicle: Vehicle) -> tuple[Vector, Quaternion]:
         """The IMU's true place and attitude in the body frame."""
         size, error = self.scale("imu_mounting"), self.model_error
-        offset = add(error.imu_offset_m, IMU_OFFSET_ARMS, size * vehicle.arm_length)
+        offset = add(add(vehicle.imu.offset_m, error.imu_offset_m), IMU_OFFSET_ARMS, size * vehicle.arm_length)
         return offset, from_euler(scale(add(error.imu_rotation_deg, IMU_ROTATION_DEG, size), radians(1.0)))
 
 

@@ -10,7 +10,7 @@ class MocapInput:
     """Drivers stamp with the cameras' clock, with their own on arrival, or not at all. All three will do."""
 
     def __init__(self, spec: MocapSpec) -> None:
-        self._markers, self._clock, self._delay = Markers(spec), ClockMap(), spec.delay_s
+        self._markers, self._clock, self._delay = Markers(spec), ClockMap(steady=True), spec.delay_s
         self.passed = self.dropped = 0
 
     def convert(self, reported: Pose, now: float) -> Pose | None:

@@ -11,6 +11,7 @@ from ics_common.options import OPTIONS
 from ics_common.signals import AutopilotStatus, Battery, FusionStatus, Inertia, LinkStatus, Odometry, Settings, Terms
 from ics_common.vehicle import Vehicle
 from ics_controller.analysis.margins import gate, margins
+from ics_controller.mission.pose_faults import extra_delay, pose_fault
 from ics_controller.tuning import Tuning
 
 STALE = 0.5
@@ -104,7 +105,23 @@ class Health:
 
     @property
     def mocap_lost(self) -> bool:
-        return self.fusion is not None and self.fusion.pose_age > COAST
+        return self.fusion is not None and self.fusion.pose_age - self.fusion.attitude_gap > COAST + self._allowance
+
+    @property
+    def pose_fault(self) -> tuple[str, str] | None:
+        """The name and text of a failsafe for poses that still serve to land by."""
+        if self.fusion is None:
+            return None
+        if fault := pose_fault(self._vehicle, self.fusion):
+            return fault[0], f"{fault[1][0].upper()}{fault[1][1:]}."
+        if self.fusion.pose_age > COAST + self._allowance and not self.mocap_lost:
+            return "mocap_lost", "The poses' attitude disagrees with the IMU, as when markers are swapped."
+        return None
+
+    @property
+    def _allowance(self) -> float:
+        """Late poses are not missing ones."""
+        return min(extra_delay(self._vehicle, self.fusion), 0.5 * COAST) if self.fusion else 0.0
 
     @property
     def law_failed(self) -> bool:
@@ -122,9 +139,11 @@ class Health:
 
     @property
     def coasting(self) -> bool:
-        return self.fusion is not None and self.fusion.pose_age > self._gap
+        return self.fusion is not None and self.fusion.pose_age > self._gap + self._allowance
 
     def _check_sensors(self, fusion: FusionStatus) -> None:
+        if fault := pose_fault(self._vehicle, fusion):
+            raise RefusedError(f"{fault[1]}; then start the nodes again")
         # A wrong IMU also keeps the filter from locking on, so it is looked for first.
         if not fusion.up_error <= MAX_UP_ERROR:
             raise RefusedError(

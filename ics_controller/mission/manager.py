@@ -26,6 +26,7 @@ from ics_common.vehicle import Vehicle
 from ics_controller.mission.contact import ContactDetector
 from ics_controller.mission.guidance import Guidance
 from ics_controller.mission.health import STALE, Health
+from ics_controller.mission.pose_faults import PoseNotes
 from ics_controller.trajectories.base import FLOOR_CLEARANCE, FlightPath, require_room
 
 AUTO_ARM_TIMEOUT_S = 20.0
@@ -60,6 +61,7 @@ class FlightManager:
         self._first_time = self._armed_time = self._deadline = inf
         self._bridge_silent = Held(0.1)
         self._coasting = self._ending = self._takeoff_waits = False
+        self._pose_notes = PoseNotes(vehicle)
         self.health = health
         self.state = FlightState()
         self.events: list[Event] = []
@@ -287,15 +289,22 @@ class FlightManager:
         elif self.health.mocap_lost and self.state.phase is Phase.ARMED:
             self.abort("mocap_lost", "Motion capture is lost.")
         elif self.health.mocap_lost and not self.state.blind:
-            self._announce("mocap_lost", "Motion capture is lost. Descending level on the IMU.")
+            cause = f"{fault[1]} " if (fault := self.health.pose_fault) else ""
+            self._announce("mocap_lost", f"{cause}Motion capture is lost. Descending level on the IMU.")
             self._guidance.descend_blind(odometry)
             self._deadline = descent_deadline(odometry.t, odometry.position[2] - self.floor)
             self._enter(Phase.LANDING, blind=True)
         elif self.health.law_failed and self.state.phase in FLYING and not self.state.failsafe:
             self.state = self.state._replace(failsafe=LAW_FAILED)  # position_controller has announced the reason.
             self._stop_and_land()
+        elif not self.state.failsafe and (reason := self.health.pose_fault):
+            if self.state.phase not in DESCENDING:
+                self._guidance.rest_at(odometry)  # The heading may have been found anew, and is not turned back.
+            self.abort(*reason)
         elif reason := self.health.reason_to_land(odometry):
             self.abort(*reason)
+        if self.health.fusion:
+            self.events += self._pose_notes.update(self.health.fusion)
 
     def _announce(self, name: str, text: str) -> None:
         self.state = self.state._replace(failsafe=name)

@@ -15,6 +15,7 @@ from ics_tools.output import user_path, warn
 from ics_tools.pages.page import graph_objects
 from ics_tools.progress import progress_bar
 from ics_tools.replay.document import describe, write_files
+from ics_tools.replay.gaps import hold_filled_samples
 from ics_tools.replay.layout import ROLES, load_layout
 from ics_tools.replay.log import Log, read_bag_log
 from ics_tools.replay.run import replay
@@ -58,6 +59,7 @@ def run(arguments: Namespace) -> int:
     except InputError as error:
         raise InputError(f"{log.path}: {error} Or name the vehicle with --vehicle.") from None
     log.poses = [pose for pose in log.poses if pose.sound]
+    hold_filled_samples(log)
     check_log(log)
     if log.motors and not vehicle:
         log.warnings.append("The log has motor commands. Give --vehicle to estimate the mass and inertia from them.")

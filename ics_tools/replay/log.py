@@ -70,10 +70,13 @@ def read_bag_log(path: Path, namespace: str | None, imu_topic: str, pose_topic: 
         raise bag.lacks("flight to replay", wanted, "Record both.")
     named = {(namespace_of(name, stream.topic), stream.topic): stream for name, stream in streams.items()}
     vehicles = [space for space, topic in named if space is not None and topic is topics.IMU]
-    if imu_topic:
-        space = namespace_of(imu_topic, topics.IMU) if namespace is None else f"/{namespace.strip('/')}".rstrip("/")
+    if namespace is not None:
+        spaces = vehicles if not imu_topic else sorted({where for where, _ in named if where is not None})
+        space: str | None = pick_namespace(bag, spaces or [""], namespace)
+    elif imu_topic:
+        space = namespace_of("/" + imu_topic.lstrip("/"), topics.IMU)
     else:
-        space = pick_namespace(bag, vehicles, namespace) if vehicles else ""
+        space = pick_namespace(bag, vehicles, None) if vehicles else ""
     own = {topic: stream for (where, topic), stream in named.items() if where == (space or "")}
 
     def sensor(topic: Topic[Any], given: str, option: str) -> Stream:

@@ -36,14 +36,14 @@ def position_errors(result: Replay) -> Errors | None:
         np.array([(pose.t, *pose.position) for pose in each]) for each in (result.given, result.withheld)
     )
     t, truth = withheld[:, 0], withheld[:, 1:]
-    states, usable = _states_at(result, t)
+    fused = np.array([result.expected.get(stamp, (np.nan,) * 3) for stamp in t.tolist()])
+    usable = _states_at(result, t)[1] & np.isfinite(fused[:, 0])
     last = np.searchsorted(given[:, 0], t, side="right") - 1
     usable &= (last >= 1) & (given[last, 0] > given[last - 1, 0])
     if not usable.any():
         return None
-    t, truth, states, last = t[usable], truth[usable], states[usable], last[usable]
+    t, truth, fused, last = t[usable], truth[usable], fused[usable], last[usable]
     newer, older = given[last], given[last - 1]
-    fused = states[:, 1:4] + states[:, 4:7] * (t - states[:, 0])[:, None]
     straight = newer[:, 1:] + (newer - older)[:, 1:] * ((t - newer[:, 0]) / (newer - older)[:, 0])[:, None]
     return Errors(t, {"fusion": _distance(fused, truth), "constant_velocity": _distance(straight, truth)})
 

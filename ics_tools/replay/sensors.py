@@ -1,7 +1,7 @@
 """Hold a log's IMU against its poses, to catch wrong units and axes."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from math import degrees, dist, hypot
 
@@ -20,8 +20,11 @@ IMU_RATES = (20.0, 5000.0)
 MAX_SPEED = 30.0
 MAX_UP_ERROR = 30.0
 """In degrees, between the mean specific force and the world's z axis."""
-TURNING = 0.3
-"""The gyro is judged on turns faster than this, in rad/s."""
+TURNING = 0.08
+"""The gyro is judged about axes whose RMS rate is above this, in rad/s."""
+FOLLOWS = 0.7
+"""Rates with a correlation above this are the same motion."""
+LEAST_STRETCHES = 8
 
 
 def check_log(log: Log) -> None:
@@ -52,19 +55,51 @@ def check_log(log: Log) -> None:
         for pose in log.poses
         if 0 < (index := bisect_left(stamps, pose.t)) < len(stamps)
     ]
-    x, y, z = np.mean(forces, axis=0) if forces else (0.0, 0.0, 1.0)
+    x, y, z = np.median(forces, axis=0) if forces else (0.0, 0.0, 1.0)
     if (angle := degrees(np.arctan2(hypot(x, y), z))) > MAX_UP_ERROR:
         cure = "The world needs z up, the IMU the body's axes, and the quaternion's columns the order x, y, z, w."
         raise refuse(f"the IMU and the poses disagree by {angle:.0f}° about where up is", cure)
     by_poses, by_gyro = _mean_rates(log)
-    for axis, name in enumerate("xyz"):
-        fast = np.abs(by_poses[:, axis]) > TURNING
-        if fast.sum() >= 5 and not 0.5 < (ratio := np.median(by_gyro[fast, axis] / by_poses[fast, axis])) < 2.0:
-            problem = f"about {name}, the gyro turns {ratio:.2g} times as far as the poses"
-            raise refuse(problem, "Check its unit (--unit gyro=deg/s), its axes and their signs.")
-    if len(by_gyro) and (rate := np.abs(by_gyro).mean()) > 0.1 + 5.0 * np.abs(by_poses).mean():
+    if len(by_gyro) < LEAST_STRETCHES:
+        return
+    if (rate := np.median(np.abs(by_gyro))) > 0.1 + 5.0 * np.median(np.abs(by_poses)):
         problem = f"the gyro reads {rate:.2g} rad/s on average, far more than the poses turn"
         raise refuse(problem, "Check its unit (--unit gyro=deg/s).")
+    for problem in _gyro_problems(by_poses, by_gyro, log.warnings):
+        raise refuse(problem, "Check its unit (--unit gyro=deg/s), its axes and their signs.")
+
+
+def _gyro_problems(by_poses: Array, by_gyro: Array, warnings: list[str]) -> Iterator[str]:
+    """Only a gyro that plainly follows the poses in the wrong way is refused.
+
+    Where the two merely differ, it is as likely to be the poses that are wrong, as when a marker is half hidden.
+    """
+    seen, felt = _without_extremes(by_poses), _without_extremes(by_gyro)
+    seen_size, felt_size = (np.maximum(np.sqrt(np.square(rates).mean(axis=0)), 1e-12) for rates in (seen, felt))
+    correlations = (seen / seen_size).T.dot(felt / felt_size) / len(seen)
+    for axis, name in enumerate("xyz"):
+        if seen_size[axis] < TURNING:
+            continue
+        own, likest = correlations[axis, axis], int(np.abs(correlations[axis]).argmax())
+        if abs(own) > FOLLOWS:
+            # Noise in either sensor puts the true ratio between these two.
+            ratio = felt_size[axis] / seen_size[axis]
+            if own < 0.0 or ratio / own < 0.5 or ratio * own > 2.0:
+                yield f"about {name}, the gyro turns {np.sign(own) * ratio:.2g} times as far as the poses"
+        elif abs(correlations[axis, likest]) > FOLLOWS and correlations[likest, likest] < FOLLOWS:
+            yield f"the poses turn about {name} when the gyro turns about {'xyz'[likest]}"
+        elif own < 0.5 * FOLLOWS:
+            warnings.append(
+                f"About {name}, the gyro and the poses have little in common. The poses' attitude may be noisy, "
+                "the gyro's axes wrong, or their clocks apart."
+            )
+
+
+def _without_extremes(rates: Array) -> Array:
+    """A few glitches or a crash would otherwise outweigh the whole flight."""
+    centred = rates - np.median(rates, axis=0)
+    limit = np.percentile(np.abs(centred), 95, axis=0)
+    return np.asarray(np.clip(centred, -limit, limit))
 
 
 def _spaced(poses: Sequence[Pose]) -> list[Pose]:

@@ -17,7 +17,7 @@ SIZES = {
     topics.MOCAP: 7,
     topics.ODOM: 13,
     topics.GROUND_TRUTH: 13,
-    topics.FUSION_STATUS: 14,
+    topics.FUSION_STATUS: 22,
     topics.REFERENCE: 21,
     topics.INERTIA: 7,
     topics.DISTURBANCE: 6,
