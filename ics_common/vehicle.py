@@ -19,6 +19,7 @@ from ics_common.frames import GRAVITY, ZERO, Vector
 from ics_common.onboard import OnboardSpec
 from ics_common.signals import CommandLevel, Inertia
 
+LONGEST_POSE_DELAY = 0.15
 SLOW_PERIOD = 0.02
 """The reference, the flight state, the estimates and the terms are published about this often, in seconds."""
 
@@ -90,7 +91,7 @@ class ImuSpec:
 @dataclass(frozen=True)
 class MocapSpec:
     rate_hz: float = within(5, 2000, 100.0)
-    delay_s: float = within(0, 0.15, 0.015)
+    delay_s: float = within(0, LONGEST_POSE_DELAY, 0.015)
     position_noise_m: float = within(1e-6, 0.1, 0.0003)
     attitude_noise_deg: float = within(1e-4, 10, 0.2)
     jitter_s: float = within(0, 0.05, 0.0)

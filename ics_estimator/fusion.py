@@ -172,7 +172,9 @@ class SensorFusion:
 
     def _apply_poses(self) -> None:
         waiting, alignment = self._queue.waiting, self.alignment
-        while waiting and (kalman := self.filter) and waiting[0].t - alignment.lateness <= kalman.state.t + TIME_TOLERANCE:
+        while (
+            waiting and (kalman := self.filter) and waiting[0].t - alignment.lateness <= kalman.state.t + TIME_TOLERANCE
+        ):
             self.noise.jitter.add(waiting[0].t)
             seen = alignment.add_pose(waiting.popleft())
             pose = self._of_imu(seen)
@@ -202,7 +204,9 @@ class SensorFusion:
         samples = [imu for imu in alignment.samples if imu.t >= first.t]
         if not (poses and samples and poses[0].t > first.t):
             return
-        self._start_from(samples[0], first, scale(subtract(poses[0].position, first.position), 1.0 / (poses[0].t - first.t)))
+        self._start_from(
+            samples[0], first, scale(subtract(poses[0].position, first.position), 1.0 / (poses[0].t - first.t))
+        )
         assert self.filter is not None
         kalman, self._start_time, waiting = self.filter, start_time, deque(poses)
         kalman.take_biases(*self._resting_biases)

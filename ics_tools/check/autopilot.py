@@ -52,7 +52,7 @@ class LinkRig(Recorder):
         with self.lock:
             readings = self.link.receive(data, now := time.monotonic())
             self.link.send(None, now)
-        self._recording.packets.extend(Sample(*reading.imu, reading.voltage) for reading in readings)
+        self._keep_packets([Sample(*reading.imu, reading.voltage) for reading in readings], now)
 
 
 class AutopilotBench(Bench):

@@ -3,7 +3,7 @@
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from ics_bridge.links.qball2 import PacketChannel
@@ -18,6 +18,13 @@ class Recording(NamedTuple):
     packets: list[Any]
     """Each has a `time`, a `gyro`, an `accel` and a `voltage`."""
     poses: list[Pose]
+    packet_arrivals: list[float]
+    pose_arrivals: list[float]
+    """When each came, on our clock."""
+
+    @classmethod
+    def joined(cls, *parts: "Recording") -> "Recording":
+        return cls(*([item for part in parts for item in part[index]] for index in range(4)))  # type: ignore[arg-type]
 
 
 class Recorder(ABC):
@@ -29,7 +36,7 @@ class Recorder(ABC):
 
     def __init__(self, poses: Callable[[], list[Pose]] | None) -> None:
         self._outputs: list[float] | None = None
-        self._recording = Recording([], [])
+        self._recording, self._lock = Recording.joined(), threading.Lock()
         self._closing = threading.Event()
         self.has_mocap = poses is not None
         jobs = [self._answer, *([lambda: self._keep(poses())] if poses else [])]
@@ -39,7 +46,8 @@ class Recorder(ABC):
 
     def take(self) -> Recording:
         """All that has come since the last call."""
-        recording, self._recording = self._recording, Recording([], [])
+        with self._lock:
+            recording, self._recording = self._recording, Recording.joined()
         return recording
 
     def record(self, seconds: float, outputs: list[float] | None = None) -> Recording:
@@ -62,7 +70,15 @@ class Recorder(ABC):
             job()
 
     def _keep(self, poses: list[Pose]) -> None:
-        self._recording.poses.extend(pose for pose in poses if pose.sound)
+        sound, now = [pose for pose in poses if pose.sound], time.monotonic()
+        with self._lock:
+            self._recording.poses.extend(sound)
+            self._recording.pose_arrivals.extend([now] * len(sound))
+
+    def _keep_packets(self, packets: Sequence[Any], now: float) -> None:
+        with self._lock:
+            self._recording.packets.extend(packets)
+            self._recording.packet_arrivals.extend([now] * len(packets))
 
     @abstractmethod
     def _answer(self) -> None:
@@ -86,7 +102,7 @@ class Rig(Recorder):
     def _answer(self) -> None:
         data, now = self._stream.receive(HELLO_PERIOD), time.monotonic()
         packets = self.link.receive(data, now)
-        self._recording.packets.extend(packets)
+        self._keep_packets(packets, now)
         if packets or now - self._hello > HELLO_PERIOD:
             self._hello = now
             self.link.send(self._outputs, now)
