@@ -52,7 +52,7 @@ LEAST_ROCKING_FREQUENCY = 8.0
 MAX_TURN_RESIDUAL = 0.7
 MAX_ACCELERATION_RESIDUAL = 10.0
 DISAGREEMENT_TIME = 0.8
-"""Sensors that disagree by more than those for this much longer than the window, with no cause found, cannot be flown on."""
+"""Sensors that disagree by more than those, for this much longer than the window, cannot be flown on."""
 
 _Y_UP: Quaternion = turn(IDENTITY, (0.5 * pi, 0.0, 0.0))
 

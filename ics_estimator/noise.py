@@ -30,8 +30,8 @@ class ChannelNoise:
     Args:
         imu, pose: the least standard deviations of one sample.
         most_imu, most_pose: the greatest.
-        window: innovations that last this many seconds are slow. Between poses about as far apart, the IMU's drift hides
-            their own noise, which is then left as it is.
+        window: innovations that last this many seconds are slow. Between poses about as far apart, the IMU's drift
+            hides their own noise, which is then left as it is.
     """
 
     def __init__(self, imu: float, pose: float, most_imu: float, most_pose: float, window: float) -> None:

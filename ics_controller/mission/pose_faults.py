@@ -6,10 +6,10 @@ from ics_common.filters import Held
 from ics_common.frames import from_euler, multiply, to_euler
 from ics_common.markers import Markers
 from ics_common.signals import Event, FusionStatus, Level, Mismatch
-from ics_common.vehicle import Vehicle
+from ics_common.vehicle import LONGEST_POSE_DELAY, Vehicle
 
-MAX_POSE_DELAY = 0.17
-"""Poses later than this, in seconds, leave too much to the IMU. The vehicle file allows up to 0.15."""
+MAX_POSE_DELAY = LONGEST_POSE_DELAY + 0.02
+"""Poses later than this, in seconds, leave too much to the IMU. It is what a vehicle file allows, and a margin."""
 NOTABLE_DELAY = 0.025
 NOTABLE_OFFSET = 0.04
 SETTLING = 2.0

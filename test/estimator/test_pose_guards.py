@@ -42,8 +42,6 @@ SPOILT = {
     "quarter turn": lambda pose: pose._replace(attitude=turn(pose.attitude, (0.0, 0.0, 0.5 * pi))),
     "jump of 8 cm": lambda pose: pose._replace(position=add(pose.position, (0.0, 0.08, 0.0))),
     "jump of 100 m": lambda pose: pose._replace(position=add(pose.position, (0.0, 0.0, 100.0))),
-    "other clock": lambda pose: pose._replace(t=pose.t + 1e6),
-    "old": lambda pose: pose._replace(t=pose.t - 1.0),
 }
 
 
@@ -54,6 +52,16 @@ def test_broken_poses_never_reach_the_estimate_and_good_ones_are_taken_again(how
     assert distance < 0.004
     assert angle < 0.005
     assert 38 <= fusion.rejected <= 42
+
+
+@pytest.mark.parametrize("step", [-1e6, -10.0, -1.0, -0.3, -0.1, -0.04, 0.04, 0.2, 1.0, 1e6])
+@pytest.mark.parametrize("until", [2.4, inf])
+def test_a_pose_clock_that_is_set_is_mapped_afresh_at_once(step, until):
+    errors, fusion = glide(lambda pose: [pose._replace(t=pose.t + step) if pose.t < until else pose], 3.0)
+    distance, angle = np.max(list(errors.values()), axis=0)
+    assert distance < 0.004
+    assert angle < 0.005
+    assert fusion.rejected <= 2
 
 
 def test_a_negated_quaternion_is_the_same_attitude():
