@@ -52,10 +52,10 @@ def judge_and_fly(index: int) -> tuple[bool, bool, str]:
     setup = replace(setup, tuning=replace(setup.tuning, gains=gains))
     unstable_first = sorted(margins(setup.vehicle, setup.tuning), key=lambda found: found.stable)
     _, reason = gate(setup.tuning, unstable_first)  # MISSION has the check off, so every objection is a waived one.
-    motion = []
+    motion, flight = [], None
 
     def listen(topic: Any, state: Any) -> None:
-        if topic is topics.GROUND_TRUTH and QUIET[0] < flight.time < QUIET[1]:
+        if topic is topics.GROUND_TRUTH and flight and QUIET[0] < flight.time < QUIET[1]:
             motion.append(hypot(*state.rates, state.velocity[2]))
 
     flight = Flight(setup, listen)

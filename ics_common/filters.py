@@ -1,6 +1,6 @@
 """The small discrete-time pieces that several parts share."""
 
-from math import inf
+from math import inf, sqrt
 
 from ics_common.signals import TIME_TOLERANCE
 
@@ -44,3 +44,31 @@ class Held:
     def update(self, t: float, condition: bool) -> bool:
         self._since = min(self._since, t) if condition else inf
         return t - self._since >= self._duration
+
+
+class NoiseMeter:
+    """The RMS of a signal over about the last `memory` seconds, for thresholds that must stand clear of it."""
+
+    SIGMAS = 5.0
+    """Gaussian noise passes this many times its RMS in one sample of two million."""
+    SETTLING_S = 0.5
+
+    def __init__(self, memory: float) -> None:
+        self._memory = memory
+        self._age = self._power = 0.0
+
+    def add(self, value: float, dt: float) -> None:
+        self._age = min(self._age + dt, max(self._memory, dt))
+        self._power += dt / self._age * (value * value - self._power)
+
+    @property
+    def rms(self) -> float:
+        return sqrt(self._power)
+
+    @property
+    def settled(self) -> bool:
+        return self._age >= self.SETTLING_S
+
+    def threshold(self, least: float) -> float:
+        """A size that the noise does not reach, and at least `least`. It is infinite until the noise is known."""
+        return max(least, self.SIGMAS * sqrt(self._power)) if self._age >= self.SETTLING_S else inf

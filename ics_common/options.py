@@ -32,6 +32,13 @@ class PositionOptions(LoopOptions):
     setpoint_rate_cutoff: float = option(30.0, "Low-pass on the attitude setpoint's rate, rad/s.", 1, 1000)
     jerk_feedforward: bool = option(False, "Feed attitude rate and acceleration forward from the path.")
     delay_compensation: bool = option(False, "Read the feedforward ahead by the motor lag and the delay.")
+    velocity_filter: float = option(0.0, "Predict the velocity from the thrust above this, rad/s; 0 is none.", 0, 200)
+    setpoint_prediction: float = option(0.0, "Predict the setpoint's rate above this, rad/s; 0 is none.", 0, 1000)
+
+    @property
+    def setpoint_cutoff(self) -> float:
+        """The low-pass on what is not known of the attitude setpoint's rate. Prediction allows a lower one."""
+        return self.setpoint_prediction or self.setpoint_rate_cutoff
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,8 @@ class AttitudeOptions(LoopOptions):
     disturbance_limit: float = option(20.0, "The bound on the integral term, rad/s².", 0, 1000)
     lag_compensation: bool = option(False, "Lead thrust and torque, to cancel part of the motor lag.")
     lead_ratio: float = option(2.0, "How many times faster lag compensation makes the motors.", 1, 10)
+    tilt_lead_ratio: float = option(0.0, "The same for roll and pitch alone; 0 is lead_ratio.", 0, 10)
+    rate_filter: float = option(0.0, "Predict the body rates from the torque above this, rad/s; 0 is none.", 0, 1000)
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,12 @@ class EstimatorOptions:
     disturbance_observer: bool = option(False, "Estimate and cancel the remaining force and torque.")
     force_bandwidth: float = option(4.0, "The force observer's bandwidth, rad/s.", 0, 30)
     torque_bandwidth: float = option(4.0, "The torque observer's bandwidth, rad/s.", 0, 30)
+    lift_bandwidth: float = option(0.0, "The force observer's vertical one, rad/s; 0 is force_bandwidth.", 0, 30)
+    rotor_drag: bool = option(False, "Estimate the drag that grows with speed, and cancel it.")
+
+    @property
+    def vertical_bandwidth(self) -> float:
+        return self.lift_bandwidth or self.force_bandwidth
 
 
 ESTIMATOR_PREFILTER = 30.0

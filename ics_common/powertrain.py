@@ -3,6 +3,7 @@
 from collections import deque
 from math import exp, sqrt
 
+from ics_common.filters import NoiseMeter
 from ics_common.frames import ZERO, Vector
 from ics_common.signals import TIME_TOLERANCE, Battery
 from ics_common.vehicle import Vehicle
@@ -16,7 +17,9 @@ class Powertrain:
     """
 
     VOLTAGE_GAIN = 0.2
-    """The share of a voltage reading's surprise that is believed."""
+    """The share of a voltage reading's surprise that is believed, while the readings are steady."""
+    VOLTAGE_NOISE = 0.001
+    """Readings that scatter by more than this share of the voltage are believed less, in proportion."""
 
     def __init__(self, vehicle: Vehicle, charge_used: float = 0.0) -> None:
         self._battery = battery = vehicle.battery
@@ -30,7 +33,9 @@ class Powertrain:
         self._commands = (0.0,) * len(self._effects)
         self.speeds = list(self._commands)
         self._t: float | None = None
-        self._observed = False
+        self._readings_taken = 0
+        self._last: tuple[float, float] | None = None
+        self._scatter = NoiseMeter(memory=5.0)
         self.open_circuit = battery.full_v - charge_used * (battery.full_v - battery.empty_v)
         self.current = 0.0
         self.thrust = 0.0
@@ -68,9 +73,21 @@ class Powertrain:
             self._spin(t - now)
         self._t = t
         while self._readings and self._readings[0].t <= t + TIME_TOLERANCE:
-            surprise = self._readings.popleft().voltage - self.voltage
-            self.open_circuit += (self.VOLTAGE_GAIN if self._observed else 1.0) * surprise
-            self._observed = True
+            self._correct(self._readings.popleft())
+
+    def _correct(self, reading: Battery) -> None:
+        """Average the readings, over longer the noisier they are, since each error of 1% is 2% of the thrust."""
+        surprise, steady = reading.voltage - self.voltage, self.VOLTAGE_NOISE * self._battery.rated_v
+        if abs(surprise) > self._scatter.threshold(5.0 * steady):  # No noise, but a cell that has failed.
+            self._readings_taken = min(self._readings_taken, round(1.0 / self.VOLTAGE_GAIN) - 1)
+        elif self._last:
+            last_time, last_surprise = self._last
+            # Differences leave out the model's own error, which changes slowly.
+            self._scatter.add((surprise - last_surprise) / sqrt(2.0), max(reading.t - last_time, TIME_TOLERANCE))
+        self._readings_taken += 1
+        gain = max(self.VOLTAGE_GAIN * steady / max(self._scatter.rms, steady), 1.0 / self._readings_taken)
+        self.open_circuit += gain * surprise
+        self._last = reading.t, (1.0 - gain) * surprise
 
     def _spin(self, dt: float) -> None:
         voltage, speeds, commands = self.voltage, self.speeds, self._commands

@@ -1,4 +1,4 @@
-"""Pair what the rotors did with how the vehicle moved, over short windows."""
+"""Pair what the rotors did with how the vehicle moved, over short windows: the two sides of Eq. (15)."""
 
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ class Motion(NamedTuple):
     angular_acceleration: Vector = ZERO
     rate_products: Vector = ZERO
     """q·r, r·p and p·q, for the gyroscopic torque."""
+    velocity: Vector = ZERO
+    """In the world frame."""
 
     def towards(self, other: "Motion", share: float) -> "Motion":
         """One step of a low-pass filter."""
@@ -33,6 +35,7 @@ class Motion(NamedTuple):
             blend(self.torque, other.torque, share),
             blend(self.angular_acceleration, other.angular_acceleration, share),
             blend(self.rate_products, other.rate_products, share),
+            blend(self.velocity, other.velocity, share),
         )
 
 
@@ -70,6 +73,7 @@ class MotionWindow:
             scale(self._angular_impulse, 1.0 / span),
             scale(subtract(last.rates, first.rates), 1.0 / span),
             (q * r, r * p, p * q),
+            blend(first.velocity, last.velocity, 0.5),
         )
         self._first, self._impulse, self._angular_impulse = last, 0.0, ZERO
         return motion, span

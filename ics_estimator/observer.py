@@ -1,9 +1,9 @@
-"""The force and torque that the model, with its present estimates, does not explain."""
+"""The force and torque that the model, with its present estimates, does not explain: the Δ of Eq. (2)."""
 
 from math import hypot
 
 from ics_common.filters import low_pass_share
-from ics_common.frames import GRAVITY, Vector, blend, clamp, scale, subtract
+from ics_common.frames import GRAVITY, Vector, add, blend, clamp, scale, subtract
 from ics_common.options import EstimatorOptions
 from ics_common.signals import Disturbance, Inertia
 from ics_common.vehicle import Vehicle
@@ -12,6 +12,11 @@ from ics_estimator.motion import Motion
 
 def _limited(vector: Vector, limit: float) -> Vector:
     return clamp(vector[0], -limit, limit), clamp(vector[1], -limit, limit), clamp(vector[2], -limit, limit)
+
+
+def _towards(old: Vector, new: Vector, sideways: float, vertical: float) -> Vector:
+    (x, y, z), (new_x, new_y, new_z) = old, new
+    return x + sideways * (new_x - x), y + sideways * (new_y - y), z + vertical * (new_z - z)
 
 
 class DisturbanceObserver:
@@ -31,13 +36,17 @@ class DisturbanceObserver:
     def restart(self, motion: Motion) -> None:
         """Forget all before this. Otherwise the observer would take back a sudden change of the estimates."""
         self._specific_force, self._thrust_vector = motion.specific_force, motion.thrust_vector
+        self._velocity = motion.velocity
         self._alpha, self._torque, self._thrust = motion.angular_acceleration, motion.torque, motion.thrust
 
-    def update(self, motion: Motion, dt: float, inertia: Inertia) -> Disturbance:
-        share = low_pass_share(self._options.force_bandwidth, dt)
-        self._specific_force = blend(self._specific_force, motion.specific_force, share)
-        self._thrust_vector = blend(self._thrust_vector, motion.thrust_vector, share)
-        force = subtract(scale(self._specific_force, inertia.mass), self._thrust_vector)
+    def update(self, motion: Motion, dt: float, inertia: Inertia, drag: float = 0.0) -> Disturbance:
+        """`drag` is the model's, in 1/s. Its force is left out of the result."""
+        sideways = low_pass_share(self._options.force_bandwidth, dt)
+        vertical = low_pass_share(self._options.vertical_bandwidth, dt)
+        self._specific_force = _towards(self._specific_force, motion.specific_force, sideways, vertical)
+        self._thrust_vector = _towards(self._thrust_vector, motion.thrust_vector, sideways, vertical)
+        self._velocity = vx, vy, _ = blend(self._velocity, motion.velocity, sideways)
+        force = subtract(scale(add(self._specific_force, (vx, vy, 0.0), drag), inertia.mass), self._thrust_vector)
 
         share = low_pass_share(self._options.torque_bandwidth, dt)
         self._alpha = alpha = blend(self._alpha, motion.angular_acceleration, share)

@@ -1,32 +1,31 @@
 """Estimates of the mass, the centre of mass and the inertia, from motor commands and the fused state."""
 
-from math import inf
-
 import numpy as np
 
-from ics_common.filters import Held, low_pass_share
+from ics_common.filters import NoiseMeter, low_pass_share
 from ics_common.frames import GRAVITY, add
 from ics_common.options import ESTIMATOR_PREFILTER, EstimatorOptions
 from ics_common.powertrain import Powertrain
-from ics_common.signals import FLYING, Battery, Disturbance, FlightState, Inertia, Motors, Odometry, Phase
+from ics_common.signals import DESCENDING, FLYING, Battery, Disturbance, FlightState, Inertia, Motors, Odometry, Phase
 from ics_common.vehicle import Vehicle
+from ics_estimator.drag import DragEstimator
 from ics_estimator.motion import Motion, MotionWindow
 from ics_estimator.observer import DisturbanceObserver
+from ics_estimator.payload_change import PayloadChange
 from ics_estimator.rls import RecursiveLeastSquares
 
 INERTIA_MEMORY = 30.0
 TURNING = 1.5
-"""Below this angular acceleration, in rad/s², noise would drag the inertia estimate towards zero."""
-PAYLOAD_CHANGE = 0.04
-"""The share of the weight that must go unexplained for quick adaptation to act."""
-CHANGE_DURATION = 0.07
-"""It then forgets the past for this long, in seconds, while the change passes through the prefilter."""
-CHANGE_INTERVAL = 1.0
-"""It acts no more often than this, so that it cannot become a fast loop that the stability gate does not see."""
+"""A moment is learnt only above this angular acceleration, in rad/s², and only well above the measured noise.
+
+Noise in the acceleration would drag the estimate towards zero.
+"""
+GROUND_EFFECT = 3.0
+"""The floor adds under 1% to the thrust beyond this many times the distance from the centre to a rotor."""
 
 
 class ParameterEstimator:
-    """RLS on θ = (m, r_x, r_y, J_x, J_y, J_z), with F and τ from the motor and battery models:
+    """RLS on θ = (m, r_x, r_y, J_x, J_y, J_z) in Eq. (15), with F and τ from the motor and battery models:
 
         F   = m·f_z
         τ_x = J_x·α_x + (J_z − J_y)·q·r + r_y·F
@@ -43,11 +42,11 @@ class ParameterEstimator:
         self._window: MotionWindow | None = None
         self._flying = False
         window = vehicle.slow_period
-        self._lift_noise = max(vehicle.imu.accel_noise_m_s2, 0.05)
-        turn_noise = max(vehicle.imu.gyro_noise_rad_s / window, 0.25)
-        self._turning = max(TURNING, 6.0 * turn_noise)
-        sigma = [vehicle.mass_kg * self._lift_noise, *(turn_noise * j for j in vehicle.inertia_kg_m2)]
-        self._noise = np.diag(np.square(sigma))
+        self._least_turn_noise = max(vehicle.imu.gyro_noise_rad_s / window, 0.25)
+        self._least_turning = max(TURNING, 6.0 * self._least_turn_noise)
+        self._noise = np.diag([(vehicle.mass_kg * max(vehicle.imu.accel_noise_m_s2, 0.05)) ** 2, 0.0, 0.0, 0.0])
+        self._clearance = GROUND_EFFECT * vehicle.arm_length
+        self._floor = 0.0
         self._reset()
 
     def _reset(self) -> None:
@@ -63,8 +62,9 @@ class ParameterEstimator:
         )
         self._filtered = Motion()
         self._observer = DisturbanceObserver(vehicle, options)
-        self._surprise = Held(0.02)
-        self._change_time = -inf
+        self._payload_change = PayloadChange()
+        self._turn_noise = [NoiseMeter(memory=2.0) for _ in range(3)]
+        self.drag = DragEstimator()
         self.inertia = vehicle.unladen
         self.disturbance = Disturbance()
 
@@ -86,22 +86,42 @@ class ParameterEstimator:
         flying = state.phase in FLYING
         if flying and not self._flying:
             self._reset()  # The payload may have been changed on the floor.
+            self._floor = odometry.position[2]
         self._flying = flying
         motion, dt = self._window.close()
-        learning = state.airborne and motion.thrust > 0.0  # No thrust in the air means that no commands are heard.
+        # No thrust in the air means that no commands are heard. Without poses, the velocity drifts.
+        learning = state.airborne and motion.thrust > 0.0 and not state.blind
         if learning:
             self._filtered = self._filtered.towards(motion, low_pass_share(ESTIMATOR_PREFILTER, dt))
-            if self._options.rls:
-                self._identify(odometry.t, self._filtered, dt)
+            if not self._landing_on_cushion(odometry, state):
+                self._learn(odometry.t, self._filtered, dt)
         elif state.phase is Phase.TAKEOFF and self._options.rls:
             self._bound_mass(motion)
         mass, rx, ry, jx, jy, jz = self._rls.theta.tolist()
         self.inertia = Inertia(odometry.t, mass, (rx, ry, 0.0), (jx, jy, jz))
-        if learning and self._options.disturbance_observer:
-            self.disturbance = self._observer.update(self._filtered, dt, self.inertia)
+        if learning:
+            self.disturbance = self._unmodelled(self._filtered, dt)
         else:
             self.disturbance = self.disturbance._replace(t=odometry.t) if flying else Disturbance(odometry.t)
         return True
+
+    def _landing_on_cushion(self, odometry: Odometry, state: FlightState) -> bool:
+        """Ground effect, or a foot on the floor, would pass for a lighter vehicle. The observer is left to take it."""
+        observed = self._options.disturbance_observer and self._options.vertical_bandwidth > 0.0
+        return observed and state.phase in DESCENDING and odometry.position[2] - self._floor < self._clearance
+
+    def _learn(self, t: float, motion: Motion, dt: float) -> None:
+        if self._options.rls:
+            self._identify(t, motion, dt)
+        if self._options.rotor_drag:
+            self.drag.update(motion, self.inertia.mass, dt)
+
+    def _unmodelled(self, motion: Motion, dt: float) -> Disturbance:
+        """All that the controllers' model of a rigid body leaves out."""
+        inertia, found = self.inertia, Disturbance(self.inertia.t)
+        if self._options.disturbance_observer:
+            found = self._observer.update(motion, dt, inertia, self.drag.coefficient)
+        return Disturbance(found.t, add(found.force, self.drag.force(motion, inertia.mass)), found.torque)
 
     def _bound_mass(self, motion: Motion) -> None:
         """On the floor nothing can be measured, but thrust that does not lift the vehicle bounds its mass.
@@ -117,19 +137,21 @@ class ParameterEstimator:
         torque = motion.torque
         columns = [(motion.lift, 0.0, 0.0, 0.0), (0.0, 0.0, -thrust, 0.0), (0.0, thrust, 0.0, 0.0)]  # m, r_x, r_y
         per_moment = (ax, rp, -pq), (-qr, ay, pq), (qr, -rp, az)
-        for axis, moment in enumerate(self._rls.theta.tolist()[3:]):
+        _, rx, ry, *moments = self._rls.theta.tolist()
+        turning_torque = add(torque, (-ry, rx, 0.0), thrust)
+        for axis, (moment, noise) in enumerate(zip(moments, self._turn_noise)):
             # A moment is learnt only while its own axis turns. Until then its torque counts as known.
-            if abs(motion.angular_acceleration[axis]) > self._turning:
+            alpha = motion.angular_acceleration[axis]
+            if abs(alpha) > noise.threshold(self._least_turning):
                 columns.append((0.0, *per_moment[axis]))
             else:
                 columns.append((0.0, 0.0, 0.0, 0.0))
                 torque = add(torque, per_moment[axis], -moment)
-        if self._options.quick_adaptation:
-            unexplained = abs(thrust / self.inertia.mass - motion.lift)
-            surprised = self._surprise.update(t, unexplained > max(PAYLOAD_CHANGE * GRAVITY, 2.0 * self._lift_noise))
-            if surprised and t - self._change_time > CHANGE_INTERVAL:
-                self._change_time = t
-            if t - self._change_time < CHANGE_DURATION:
-                self._rls.reopen()
-                self._observer.restart(motion)
+                noise.add(alpha - turning_torque[axis] / moment, dt)
+            sigma = self._vehicle.inertia_kg_m2[axis] * max(noise.rms, self._least_turn_noise)
+            self._noise[axis + 1, axis + 1] = sigma * sigma
+        unexplained = thrust / self.inertia.mass - motion.lift
+        if self._options.quick_adaptation and self._payload_change.update(t, unexplained, dt):
+            self._rls.reopen()
+            self._observer.restart(motion)
         self._rls.update(np.array(columns).T, np.array((thrust, *torque)), self._noise, dt)

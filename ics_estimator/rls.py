@@ -1,4 +1,7 @@
-"""Recursive least squares with forgetting and projection, for any model that is linear in its parameters."""
+"""Recursive least squares with forgetting and projection, for any model that is linear in its parameters.
+
+This is the estimation law of the paper's Section III-A.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -50,7 +53,7 @@ class RecursiveLeastSquares:
         self.project(self.theta + gain.dot(y - phi.dot(self.theta)))
 
     def project(self, theta: NDArray[np.float64]) -> None:
-        """Take the nearest estimate within the bounds."""
+        """Take the nearest estimate within the bounds of Eq. (3), which is what Eq. (1) does in continuous time."""
         self.theta = np.minimum(np.maximum(theta, self._lower), self._upper)
 
     def reopen(self) -> None:

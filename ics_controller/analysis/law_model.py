@@ -23,7 +23,7 @@ class LawModel(LinearModel):
         self._models, self._level = tuning.law.model, tuning.level
         if self._level is CommandLevel.MOTORS:  # Nothing of ours stands between this law and the motors.
             tuning = replace(tuning, attitude=replace(tuning.attitude, lag_compensation=False))
-        super().__init__(vehicle, tuning)
+        super().__init__(vehicle, replace(tuning, position=replace(tuning.position, setpoint_prediction=0.0)))
 
     def feedback(self, axis: str, rate_filter: Transfer = _ONE) -> Transfer:
         if axis not in self._models:
@@ -31,6 +31,12 @@ class LawModel(LinearModel):
         if self._gives_rate(axis):
             return (self._rate_loop(axis) * (self._models[axis].feedback + s)).reduced()
         return self._models[axis].feedback
+
+    def rate_feedback(self, axis: str) -> Transfer:
+        return (self._rate_loop(axis) * s).reduced() if self._gives_rate(axis) else super().rate_feedback(axis)
+
+    def filter_error(self, axis: str) -> Transfer | None:
+        return super().filter_error(axis) if axis not in self._models or self._gives_rate(axis) else None
 
     def setpoint_feedback(self, axis: str) -> Transfer:
         if axis not in self._models:

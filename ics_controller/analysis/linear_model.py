@@ -2,8 +2,10 @@
 
 Sampled filters enter through the bilinear transform, the hold as half a period of delay, and delays as Padé
 approximants. The Kalman filter adds no lag, since the IMU drives it. Each loop is broken in two places:
-at the plant, where the RLS and the observer count against its margin because they see the acceleration, and at
-the law's output, where they cannot hide a law that is poorly damped.
+at the plant, where the RLS, the observer and the predicting filters count against its margin because they compare
+the motion with a model, and at the law's output, where they cannot hide a law that is poorly damped.
+
+Rotor drag is left out, and so is the term that cancels it.
 """
 
 from dataclasses import dataclass
@@ -13,27 +15,17 @@ import numpy as np
 
 from ics_common.filters import low_pass_share
 from ics_common.frames import GRAVITY
-from ics_common.options import ESTIMATOR_PREFILTER, AttitudeOptions, LoopOptions
+from ics_common.options import AXES, ESTIMATOR_PREFILTER, POSITION, LoopOptions
 from ics_common.vehicle import Vehicle
+from ics_controller.additions.lead import lead_ratio
+from ics_controller.additions.prediction import rate_poles, velocity_poles
 from ics_controller.analysis.transfer import Transfer, polynomial_sum
-from ics_controller.backstepping.gains import AxisGains
 from ics_controller.backstepping.law import robust_gain
 from ics_controller.backstepping.uncertainty import attitude_uncertainty, position_uncertainty
 from ics_controller.tuning import Tuning
 
 _ONE = Transfer.of([1.0])
 _DOUBLE_INTEGRATOR = Transfer.of([1.0], [0.0, 0.0, 1.0])
-
-
-def lead_pole(vehicle: Vehicle, options: AttitudeOptions) -> float:
-    """The pole of the lead filter, in rad/s. Its zero lies near the motors' pole."""
-    return options.lead_ratio * vehicle.motors.bandwidth_rad_s
-
-
-def feedforward_lead(vehicle: Vehicle, options: AttitudeOptions) -> float:
-    """How long after it is asked for a slowly changing thrust or torque acts, in seconds."""
-    lag = 1.0 / (lead_pole(vehicle, options) if options.lag_compensation else vehicle.motors.bandwidth_rad_s)
-    return lag + vehicle.loop_delay + 0.5 * vehicle.period
 
 
 @dataclass(frozen=True)
@@ -43,7 +35,7 @@ class Loop:
     """For x and y, the attitude axis that carries them. Either may, depending on the heading."""
     at_plant: Transfer
     at_law: Transfer
-    """The same object as `at_plant` where nothing estimates this axis's disturbance."""
+    """The same object as `at_plant` where nothing estimates or predicts on this axis."""
 
     @cached_property
     def tracking(self) -> Transfer:
@@ -58,17 +50,26 @@ class LinearModel:
         self._vehicle, self._tuning = vehicle, tuning
         self._period = vehicle.period
         motor = Transfer.of([1.0], [1.0, 1.0 / vehicle.motors.bandwidth_rad_s])
-        self.actuator = motor * _delay(vehicle.loop_delay + 0.5 * vehicle.period)
-        if tuning.attitude.lag_compensation:
-            ratio = tuning.attitude.lead_ratio
-            slow = _low_pass(lead_pole(vehicle, tuning.attitude), vehicle.period)
-            self.actuator *= Transfer.of([ratio]) + Transfer.of([1.0 - ratio]) * slow
+        self.rotors = motor * _delay(vehicle.loop_delay + 0.5 * vehicle.period)
+        """From the motor commands to the thrust or the torque."""
+
+    def actuator(self, axis: str) -> Transfer:
+        """From the law's output to the thrust or the torque: the lead filter, and the rotors."""
+        ratio = lead_ratio(self._tuning.attitude, tilt=axis in ("roll", "pitch"))
+        if ratio == 1.0:
+            return self.rotors
+        slow = _low_pass(ratio * self._vehicle.motors.bandwidth_rad_s, self._period)
+        return self.rotors * (ratio + (1.0 - ratio) * slow)
 
     def loop(self, axis: str, through: str = "") -> Loop:
-        actuator = self._attitude_tracking(through) if through else self.actuator
+        actuator = self.attitude_tracking(through, axis) if through else self.actuator(axis)
         feedback = self.feedback(axis) * _DOUBLE_INTEGRATOR
         plain = actuator * feedback
         observer = self.estimate(axis)
+        if (missed := self.filter_error(axis)) is not None:
+            # What the filter misses of a disturbance goes unopposed, as if an observer gave it with the wrong sign.
+            unopposed = -self.rate_feedback(axis) * missed
+            observer = unopposed if observer is None else observer + unopposed
         if observer is None:
             return Loop(axis, through, plain, plain)
         # L = A·(C/s² + Q)/(1 − Q·A), with the factors that cancel left out.
@@ -81,29 +82,62 @@ class LinearModel:
 
     def feedback(self, axis: str, rate_filter: Transfer = _ONE) -> Transfer:
         """From an axis's error to the acceleration that opposes it. `rate_filter` acts on the error's rate."""
+        on_error, on_rate = self._law(axis)
+        return on_error + on_rate * rate_filter
+
+    def rate_feedback(self, axis: str) -> Transfer:
+        """The part of `feedback` that acts through the measured rate or velocity."""
+        return self._law(axis)[1]
+
+    def _law(self, axis: str) -> tuple[Transfer, Transfer]:
+        """Eq. (9), from e₁ to −v, as 1 + k₁k₂ + γk₁/s and (kd·s + γ)·F(s). The robust gain adds to k₂."""
         tuning, vehicle = self._tuning, self._vehicle
         weight = vehicle.mass_kg * GRAVITY
         options: LoopOptions
-        if axis in ("x", "y", "z"):
+        if axis in AXES[POSITION]:
             options, h = tuning.position, position_uncertainty(vehicle, tuning.position, weight)
         else:
             options, h = tuning.attitude, attitude_uncertainty(vehicle, tuning.attitude, weight, 0.0)
+        gains = tuning.gains[axis]
+        k1, k2, gamma = gains.k1, gains.k2 + robust_gain(h, options.robust_epsilon), gains.gamma
         derivative = _low_pass(options.derivative_cutoff, self._period) if options.derivative_cutoff else _ONE
-        return _law(tuning.gains[axis], robust_gain(h, options.robust_epsilon), derivative * rate_filter)
+        on_error = Transfer.of([gamma * k1, 1.0 + k1 * k2], [0.0, 1.0]).reduced()
+        return on_error, Transfer.of([gamma, k1 + k2]) * derivative
+
+    def filter_error(self, axis: str) -> Transfer | None:
+        """From an unexplained acceleration to the integral of what the predicting filter's rate then lacks.
+
+        It is (1 − G)/s², where G is the filter's transfer from noise in the measured rate. None without a filter.
+        """
+        tuning, h = self._tuning, self._period
+        if axis in AXES[POSITION]:
+            a, b, c = velocity_poles(tuning.position.velocity_filter, h, vertical=axis == "z")
+            return Transfer.of([a - b * h / 2.0 + c * h * h / 4.0, 1.0], [c, b, a, 1.0]) if a else None
+        a, b = rate_poles(tuning.attitude.rate_filter, h, yaw=axis == "yaw")
+        return Transfer.of([1.0 - a * h / 2.0 + b * h * h / 4.0], [b, a, 1.0]) if a else None
 
     def setpoint_feedback(self, axis: str) -> Transfer:
         """From the setpoint of roll or pitch to the acceleration. The setpoint's rate is filtered."""
         # A backward difference lags by half a period, which cancels the lead in the low-pass's numerator.
-        low_pass = _low_pass(self._tuning.position.setpoint_rate_cutoff, self._period)
+        low_pass = _low_pass(self._tuning.position.setpoint_cutoff, self._period)
         return self.feedback(axis, Transfer(_ONE.numerator, low_pass.denominator))
 
-    def _attitude_tracking(self, axis: str) -> Transfer:
-        """From the attitude setpoint to the attitude."""
-        feedback, from_setpoint = self.feedback(axis), self.setpoint_feedback(axis)
-        closed = (self.actuator * feedback * _DOUBLE_INTEGRATOR).closed()
+    def attitude_tracking(self, axis: str, carried: str) -> Transfer:
+        """From the setpoint of roll or pitch to that angle, while it carries the loop of x or y."""
+        actuator, feedback, from_setpoint = self.actuator(axis), self.feedback(axis), self.setpoint_feedback(axis)
+        closed = (actuator * feedback * _DOUBLE_INTEGRATOR).closed()
         # The two paths share the law's own poles, which cancel.
         lag = Transfer(feedback.denominator, from_setpoint.denominator).reduced()
-        return Transfer(np.convolve(self.actuator.numerator, from_setpoint.numerator), closed.denominator) * lag
+        tracking = Transfer(np.convolve(actuator.numerator, from_setpoint.numerator), closed.denominator) * lag
+        if not self._tuning.position.setpoint_prediction:
+            return tracking
+        # The angle comes back as a setpoint rate of −kd·(1 − F), with F that rate's filter. The law takes a rate
+        # through (feedback − from_setpoint)/(s·(1 − F)), and that difference has s as a factor.
+        difference = polynomial_sum(
+            np.convolve(feedback.numerator, lag.denominator), -np.convolve(from_setpoint.numerator, lag.numerator)
+        )
+        returned = self._tuning.gains[carried].kd * np.convolve(actuator.numerator, difference[1:])
+        return Transfer(tracking.numerator, polynomial_sum(tracking.denominator, returned))
 
     def estimate(self, axis: str) -> Transfer | None:
         """Q, from an unexplained acceleration to its estimate. The RLS is a slow observer of its own."""
@@ -113,7 +147,8 @@ class LinearModel:
             bandwidth = 1.0 / (options.mass_memory if axis == "z" else options.com_memory)
         window = self._vehicle.slow_period
         estimate = _low_pass(bandwidth, window) if bandwidth else None
-        observed = options.force_bandwidth if axis in ("x", "y", "z") else options.torque_bandwidth
+        forces = {"x": options.force_bandwidth, "y": options.force_bandwidth, "z": options.vertical_bandwidth}
+        observed = forces.get(axis, options.torque_bandwidth)
         if options.disturbance_observer and observed:
             # The observer takes back whatever the RLS adds, so it alone remains.
             estimate = _low_pass(observed, window)
@@ -122,13 +157,6 @@ class LinearModel:
         # The window's mean and the hold each lag by half a window.
         lag = window + 0.5 * self._period
         return estimate * _low_pass(ESTIMATOR_PREFILTER, window) * Transfer.of([1.0, -lag / 2], [1.0, lag / 2])
-
-
-def _law(gains: AxisGains, robust: float, derivative_filter: Transfer) -> Transfer:
-    """From e₁ to −v: 1 + k₁k₂ + γk₁/s + (kd·s + γ)·F(s), where the robust gain adds to k₂."""
-    k1, k2, gamma = gains.k1, gains.k2 + robust, gains.gamma
-    unfiltered = Transfer.of([gamma * k1, 1.0 + k1 * k2], [0.0, 1.0]) if gamma else Transfer.of([1.0 + k1 * k2])
-    return unfiltered + Transfer.of([gamma, k1 + k2]) * derivative_filter
 
 
 def _low_pass(cutoff: float, dt: float) -> Transfer:

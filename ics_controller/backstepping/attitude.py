@@ -1,22 +1,22 @@
-"""The inner loop: from attitude and body rates to motor commands."""
+"""The inner loop, the rotational half of Eq. (16): from attitude and body rates to motor commands."""
 
 from math import hypot
 
-from ics_common.filters import low_pass_share
-from ics_common.frames import ZERO, Vector, add, blend, clamp, subtract, to_body_rates, to_euler, to_euler_rates, wrap
+from ics_common.frames import ZERO, Vector, clamp, subtract, to_body_rates, to_euler, to_euler_rates, wrap
 from ics_common.mixer import Mixer
 from ics_common.options import ATTITUDE
 from ics_common.powertrain import Powertrain
 from ics_common.signals import AttitudeSetpoint, Battery, Disturbance, Inertia, Motors, Odometry, Terms
 from ics_common.vehicle import Vehicle
-from ics_controller.analysis.linear_model import lead_pole
+from ics_controller.additions.lead import LeadFilter
+from ics_controller.additions.prediction import RateFilter
 from ics_controller.backstepping.law import ControlLaw
 from ics_controller.backstepping.uncertainty import attitude_uncertainty
 from ics_controller.tuning import Tuning
 
 
 class AttitudeController:
-    """The law on the Euler angles η, with ĝ = (Ĵ·R_r)⁻¹ and φ₂θ̂ = −ĝ·(r̂ × F).
+    """Eq. (6) on the Euler angles η, with Eq. (16)'s ĝ = (Ĵ·R_r)⁻¹ and φ₂θ̂ = −ĝ·(r̂ × F).
 
     So U = ĝ⁻¹(v − φ₂θ̂) is the body torque Ĵ·R_r·v + r̂ × F, less the torque that the observer has seen.
     """
@@ -32,7 +32,8 @@ class AttitudeController:
         self._battery_clock = vehicle.slow_clock()
         self._period = vehicle.period
         self._full_thrust = len(vehicle.rotors) * vehicle.motors.max_thrust_n
-        self._lead_pole = lead_pole(vehicle, options)
+        self._lead_filter = LeadFilter(vehicle, options) if options.lag_compensation else None
+        self._rate_filter = RateFilter(vehicle, options.rate_filter) if options.rate_filter else None
         self._reset()
 
     def add_battery(self, battery: Battery) -> None:
@@ -54,7 +55,8 @@ class AttitudeController:
 
     def follow(self, motors: Motors, thrust: float) -> None:
         """In place of `step` while another law commands the motors, so that this one can take over smoothly."""
-        self._slow_thrust = thrust
+        if self._lead_filter:
+            self._lead_filter.reset(thrust)
         if self._battery_clock.due(motors.t):
             self._powertrain.command(motors.t, motors.commands)
             self._powertrain.advance(motors.t)
@@ -70,39 +72,44 @@ class AttitudeController:
     def _reset(self) -> None:
         self.law.reset()
         self._t: float | None = None
-        self.thrust = self._slow_thrust = 0.0
-        self.torque = self._slow_torque = self._feedforward = ZERO
+        self.thrust = 0.0
+        self.torque = self._feedforward = ZERO
+        if self._lead_filter:
+            self._lead_filter.reset()
+        if self._rate_filter:
+            self._rate_filter.reset()
 
     def _fly(
         self, odometry: Odometry, setpoint: AttitudeSetpoint, inertia: Inertia, disturbance: Disturbance
     ) -> tuple[float, ...]:
-        t, options = odometry.t, self._options
+        t = odometry.t
         dt = self._period if self._t is None else clamp(t - self._t, 0.2 * self._period, 10.0 * self._period)
-        angles = to_euler(odometry.attitude)
-        roll, pitch, yaw = subtract(angles, setpoint.angles)
-        e1_dot = subtract(to_euler_rates(angles, odometry.rates), setpoint.rates)
-        h = (
-            attitude_uncertainty(self._vehicle, options, self.thrust, hypot(*self.torque))
-            if options.robust_epsilon
-            else 0.0
-        )
-        v_roll, v_pitch, v_yaw = self.law.acceleration((roll, pitch, wrap(yaw)), e1_dot, setpoint.accelerations, dt, h)
-        ax, ay, az = to_body_rates(angles, (v_roll, v_pitch, v_yaw))
-        (jx, jy, jz), (rx, ry, _), thrust = inertia.moments, inertia.com, setpoint.thrust
-        torque = subtract((jx * ax + ry * thrust, jy * ay - rx * thrust, jz * az), disturbance.torque)
-        self._t, self.thrust, self.torque, self._feedforward = t, thrust, torque, setpoint.accelerations
-
-        voltage = self.voltage_for(thrust)
-        if options.lag_compensation:
-            thrust, torque = self._lead_filter(thrust, torque, dt)
-        commands = self._mixer.mix(thrust, torque, voltage)
+        rates = self._rate_filter.update(odometry, inertia.moments) if self._rate_filter else odometry.rates
+        torque = subtract(self._torque(to_euler(odometry.attitude), rates, setpoint, inertia, dt), disturbance.torque)
+        self._t, self.thrust, self.torque, self._feedforward = t, setpoint.thrust, torque, setpoint.accelerations
+        commands = self._drive(setpoint.thrust, torque, dt)
         if setpoint.airborne:
             self.law.adapt(dt, self._mixer.shortfall if self._mixer.saturated else None)
         return commands
 
-    def _lead_filter(self, thrust: float, torque: Vector, dt: float) -> tuple[float, Vector]:
-        """A lead filter: the demand plus a multiple of its fast part."""
-        share, boost = low_pass_share(self._lead_pole, dt), self._options.lead_ratio - 1.0
-        self._slow_thrust += share * (thrust - self._slow_thrust)
-        self._slow_torque = blend(self._slow_torque, torque, share)
-        return thrust + boost * (thrust - self._slow_thrust), add(torque, subtract(torque, self._slow_torque), boost)
+    def _torque(self, angles: Vector, rates: Vector, setpoint: AttitudeSetpoint, inertia: Inertia, dt: float) -> Vector:
+        """U of Eq. (6)."""
+        roll, pitch, yaw = subtract(angles, setpoint.angles)
+        e1, e1_dot = (roll, pitch, wrap(yaw)), subtract(to_euler_rates(angles, rates), setpoint.rates)
+        h = 0.0
+        if self._options.robust_epsilon:
+            h = attitude_uncertainty(self._vehicle, self._options, self.thrust, hypot(*self.torque))
+        v_roll, v_pitch, v_yaw = self.law.acceleration(e1, e1_dot, setpoint.accelerations, dt, h)
+        ax, ay, az = to_body_rates(angles, (v_roll, v_pitch, v_yaw))
+        (jx, jy, jz), (rx, ry, _), thrust = inertia.moments, inertia.com, setpoint.thrust
+        return jx * ax + ry * thrust, jy * ay - rx * thrust, jz * az
+
+    def _drive(self, thrust: float, torque: Vector, dt: float) -> tuple[float, ...]:
+        """The motor commands for a thrust and a torque."""
+        voltage = self.voltage_for(thrust)
+        if self._lead_filter:
+            thrust, torque = self._lead_filter.apply(thrust, torque, dt)
+        commands = self._mixer.mix(thrust, torque, voltage)
+        if self._rate_filter:
+            self._rate_filter.command(subtract(torque, self._mixer.shortfall))
+        return commands

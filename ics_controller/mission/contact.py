@@ -1,8 +1,10 @@
 """Tell, from the estimate alone, when the vehicle leaves the floor and when it is back."""
 
+from math import sin
+
 from ics_common.descent import Support
 from ics_common.filters import Held
-from ics_common.frames import GRAVITY
+from ics_common.frames import GRAVITY, tilt
 from ics_common.signals import Odometry
 from ics_common.vehicle import Vehicle
 
@@ -17,13 +19,17 @@ class ContactDetector:
         self.floor = floor
         self.airborne = False
         self._hover_thrust = self._weight = vehicle.mass_kg * GRAVITY
+        self._reach = vehicle.arm_length
+        self._light_thrust = 0.6 * vehicle.mass_kg * GRAVITY
         self._at_floor = Held(0.25)
         self._supported = Support(LIGHT)
 
     def update(self, odometry: Odometry, descending: bool) -> None:
         height = odometry.position[2] - self.floor
-        # The floor's push would pass for a lighter vehicle, so estimates are held from just above it.
-        self.airborne = height > NEAR_FLOOR if descending else height > LIFT_OFF
+        # The floor's push would pass for a lighter vehicle, so estimates are held from just above it. A vehicle that
+        # leans into the wind puts one foot down early.
+        lowest_foot = height - self._reach * sin(tilt(odometry.attitude))
+        self.airborne = lowest_foot > NEAR_FLOOR if descending else height > LIFT_OFF
 
     def learn(self, hover_thrust: float) -> None:
         """Motors that are stronger than the vehicle file says hold the vehicle up with less than its weight."""

@@ -10,7 +10,7 @@ from ics_common.errors import InputError, RefusedError
 from ics_common.frames import clamp
 from ics_common.options import LAW_PREFIX
 from ics_common.vehicle import Vehicle
-from ics_controller.analysis.linear_model import feedforward_lead
+from ics_controller.additions.lead import response_time
 from ics_controller.backstepping.gains import AxisGains
 from ics_controller.laws.chosen import ChosenLaw
 from ics_controller.laws.interface import LARGEST
@@ -34,7 +34,7 @@ class Stage(NamedTuple):
 def our_stages(vehicle: Vehicle, start: Tuning) -> list[Stage]:
     """The gains of the paper's law, and the observer's bandwidths."""
     # No loop can be much faster than its actuator's lag allows.
-    pace = 1.0 / feedforward_lead(vehicle, start.attitude)
+    pace = 1.0 / response_time(vehicle, start.attitude, tilt=True)
     observers = [(0.5, min(1.2 * pace, 12.0))] * 2 if start.estimator.disturbance_observer else []
     return [
         Stage(SIDEWAYS, _gain_bounds(2.0 * pace) + _gain_bounds(0.6 * pace) + observers, _with_sideways),

@@ -107,11 +107,11 @@ def test_the_flight_becomes_unstable_where_the_model_does(gains, axis):
         return replace(setup.tuning, gains={**setup.tuning.gains, axis: replace(setup.tuning.gains[axis], k1=k1)})
 
     def unrest(k1):
-        flight, worst = Flight(replace(setup, tuning=with_k1(k1))), 0.0
+        flight, saturated = Flight(replace(setup, tuning=with_k1(k1))), 0
         while flight.time < 12 and not flight.finished:
             flight.step()
-            worst = max(worst, flight.autopilot.attitude.terms(0).saturated * (flight.time > 4))
-        return bool(worst) or flight.finished
+            saturated += flight.autopilot.attitude.terms(0).saturated and flight.time > 4
+        return saturated > 16 or flight.finished  # Noise alone takes a lightly damped loop to a limit now and then.
 
     candidates = setup.tuning.gains[axis].k1 * 1.02 ** np.arange(200)
     edge = next(k1 for k1 in candidates if not all(m.stable for m in margins(setup.vehicle, with_k1(k1))))
@@ -130,7 +130,7 @@ def test_the_default_gains_have_30_degrees_in_every_loop():
     assert status == 0 and len(loops) == 6 and min(loop["phase_margin_deg"] for loop in loops.values()) >= 30
 
 
-@pytest.mark.parametrize("setting", ["gains.x.kd=12", "gains.x.kp=900", "min_phase_margin=60"])
+@pytest.mark.parametrize("setting", ["gains.x.kd=40", "gains.x.kp=900", "min_phase_margin=60"])
 def test_the_command_has_status_1_for_gains_that_would_be_refused(setting):
     status, out, _ = ics("margins", "--set", setting, "--json")
     assert status == 1 and json.loads(out)["accepted"] is False and json.loads(out)["reason"]

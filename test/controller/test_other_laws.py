@@ -314,7 +314,7 @@ def test_the_gate_never_judges_one_law_by_anothers_model(law):
 
 
 def test_the_attitude_node_judges_its_changes_by_the_law_above_it(law):
-    soft = {"gains.pitch.k1": 9}
+    soft = {"gains.pitch.k1": 6}
     Flight(setup_of(law(model=True), *GENTLE)).autopilot.set_parameters(ATTITUDE, soft)
     autopilot = Flight(setup_of(law(model=True), *GENTLE)).autopilot
     autopilot.set_parameters(POSITION, {"law.kp": 12, "law.kd": 7})
