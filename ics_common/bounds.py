@@ -24,7 +24,7 @@ def at_bound(vehicle: Vehicle, estimate: Inertia) -> list[str]:
     bounds = vehicle.estimator
     factors = (moment / unladen for moment, unladen in zip(estimate.moments, vehicle.inertia_kg_m2))
     flags = (
-        reached(estimate.mass, *bounds.mass_kg),
+        reached(estimate.mass, *vehicle.mass_range),
         any(reached(offset, -bounds.com_m, bounds.com_m) for offset in estimate.com),
         any(reached(factor, *bounds.inertia_factor) for factor in factors),
     )

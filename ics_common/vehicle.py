@@ -226,6 +226,12 @@ class Vehicle:
         """The commands that the vehicle takes."""
         return self.onboard.level if self.onboard else CommandLevel.MOTORS
 
+    @property
+    def mass_range(self) -> tuple[float, float]:
+        """The bounds of the estimated mass. Behind an autopilot it also takes up the error of the hover command."""
+        (low, high), doubt = self.estimator.mass_kg, self.onboard.thrust_doubt if self.onboard else 1.0
+        return low / doubt, high * doubt
+
     def thrust_command(self, thrust: float) -> float:
         """The autopilot's command, from 0 to 1, for a thrust in newtons."""
         assert self.onboard

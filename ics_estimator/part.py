@@ -2,16 +2,18 @@
 
 from dataclasses import asdict
 from math import inf
+from typing import Any
 
 from ics_common import topics
 from ics_common.bounds import at_bound, bound_warnings
 from ics_common.files.gain_file import read_estimator_options
 from ics_common.options import ESTIMATOR, EstimatorOptions, with_options
 from ics_common.part import Context, Parameter, Part, Status, Use
-from ics_common.signals import Event, FlightState, FusionStatus, Imu, Level, Odometry, Settings
+from ics_common.signals import CommandLevel, Event, FlightState, FusionStatus, Imu, Level, Odometry, Settings
 from ics_common.tuned_part import TunedPart, option_parameters
 from ics_estimator.fusion import SensorFusion
 from ics_estimator.parameters import ParameterEstimator
+from ics_estimator.thrust import ThrustEstimator
 
 RESTART_S = 0.5
 """A simulator whose time goes back by more than this has been started again."""
@@ -62,13 +64,15 @@ class EstimatorPart(TunedPart):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._options = context.load(EstimatorOptions, self._read_options)
-        self.estimator = estimator = ParameterEstimator(self.vehicle, self._options)
+        kind = ParameterEstimator if context.level is CommandLevel.MOTORS else ThrustEstimator
+        self.estimator = estimator = kind(self.vehicle, self._options)
+        take_command: Any = estimator.add_command if isinstance(estimator, ThrustEstimator) else estimator.add_motors
         self._state = FlightState()
         self._publish_inertia = self.output(topics.INERTIA)
         self._publish_disturbance = self.output(topics.DISTURBANCE)
         self._publish_settings = self.output(topics.GAINS[ESTIMATOR])
         self.input(topics.FLIGHT_STATE, self._take_state, Use.NEXT_STEP, self.vehicle.slow_period, required=True)
-        self.input(topics.MOTORS, estimator.add_motors, Use.THIS_STEP, self.vehicle.period, context.lockstep)
+        self.input(topics.COMMANDS[context.level], take_command, Use.THIS_STEP, self.vehicle.period, context.lockstep)
         self.input(topics.BATTERY, estimator.add_battery, Use.THIS_STEP, required=context.lockstep)
         self.step_on(self._step, topics.ODOM)
 

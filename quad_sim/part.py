@@ -7,7 +7,8 @@ from ics_common import topics
 from ics_common.errors import InputError
 from ics_common.filters import Every
 from ics_common.part import Context, Parameter, Part, Status, Use
-from ics_common.signals import TIME_TOLERANCE, FlightState, Level, Motors
+from ics_common.signals import TIME_TOLERANCE, Command, FlightState, Level, Motors, RateSetpoint
+from quad_sim.onboard_loop import OnboardLoop, target_of
 from quad_sim.scenario import load_scenario
 from quad_sim.simulator import TRUTH_PERIOD, Simulator
 
@@ -46,7 +47,7 @@ class WorldPart(Part):
 
 
 class SimulatorPart(WorldPart):
-    """In lockstep with the motor commands. An IMU sample goes out when the last is answered and a tick allows it."""
+    """In lockstep with the commands. An IMU sample goes out when the last is answered and a tick allows it."""
 
     NAME = "quad_sim"
 
@@ -69,7 +70,9 @@ class SimulatorPart(WorldPart):
         self._publish_imu = self.output(topics.IMU)
         self._publish_clock = self.output(topics.CLOCK)
         self.input(topics.FLIGHT_STATE, self._take_state, Use.THIS_STEP, self.vehicle.slow_period)
-        self.step_on(self.step, topics.MOTORS)
+        self._onboard = OnboardLoop(self.vehicle, self.simulator) if self.vehicle.onboard else None
+        self._readings = self.simulator.readings
+        self.step_on(self.step, topics.COMMANDS[self.vehicle.level])
 
     def start(self) -> None:
         self._offer_readings()
@@ -80,14 +83,23 @@ class SimulatorPart(WorldPart):
         if self.sample_ready:
             self._send_sample()
 
-    def step(self, motors: Motors) -> None:
+    def step(self, command: Command) -> None:
         simulator = self.simulator
-        if abs(motors.t - simulator.t) > TIME_TOLERANCE or len(motors.commands) != len(self.vehicle.rotors):
+        if abs(command.t - simulator.t) > TIME_TOLERANCE:
             return
+        if isinstance(command, Motors):
+            if len(command.commands) != len(self.vehicle.rotors):
+                return
+            self._readings = simulator.step(command.commands)
+        elif self._onboard:
+            self._readings = self._onboard.step(target_of(self.vehicle, command), simulator.command_delay)
         self._late_steps += self._steps > 0 and time.monotonic() - self.sent_at > self._wall_period > 0.0
         self._steps += 1
-        simulator.step(motors.commands)
         self._offer_readings()
+
+    def step_disarmed(self) -> None:
+        t = self.simulator.t
+        self.step(RateSetpoint(t) if self._onboard else Motors(t, (0.0,) * len(self.vehicle.rotors)))
 
     def status(self) -> Status:
         values = {"steps": str(self._steps), "late_steps": str(self._late_steps)}
@@ -99,7 +111,7 @@ class SimulatorPart(WorldPart):
 
     def _offer_readings(self) -> None:
         """All that happened in the period goes out at once, ahead of the sample that ends it."""
-        poses, battery, imu = self.simulator.readings
+        poses, battery, imu = self._readings
         self._tell_truth()
         if self._publish_clock.receivers and self._clock_schedule.due(imu.t):
             self._publish_clock(imu.t)

@@ -55,8 +55,9 @@ class InnerLoop:
 class AttitudeToRates(InnerLoop):
     """Backstepping's first step: the virtual control α = η̇_d − k·e₁, as body rates.
 
-    k is (1 + k₁k₂)/(k₁ + k₂), so that a rate loop of gain k₁ + k₂ completes Eq. (8). The paper's k₁ itself may be
-    many times that, and too quick for a rate loop that does not know α̇.
+    Where the vehicle file describes the on-board rate loop, k is the paper's k₁, and that loop is the second step.
+    Otherwise the gains are those for our own. Then k is (1 + k₁k₂)/(k₁ + k₂), so that a rate loop of gain k₁ + k₂
+    completes Eq. (8): their k₁ may be many times that, and too quick for a rate loop that does not know α̇.
     """
 
     def step(self, odometry: Odometry, command: Command, inertia: Inertia, disturbance: Disturbance) -> Command:
@@ -67,7 +68,8 @@ class AttitudeToRates(InnerLoop):
         angles = to_euler(odometry.attitude)
         roll, pitch, yaw = subtract(angles, command.angles)
         self.law.error = e1 = roll, pitch, wrap(yaw)
-        x, y, z = (rate - (1.0 + g.k1 * g.k2) / g.kd * e for rate, g, e in zip(command.rates, self.law.gains, e1))
+        gains = (g.k1 if self._vehicle.onboard else (1.0 + g.k1 * g.k2) / g.kd for g in self.law.gains)
+        x, y, z = (rate - k * e for rate, k, e in zip(command.rates, gains, e1))
         rates, accelerations = to_body_rates(angles, (x, y, z)), to_body_rates(angles, command.accelerations)
         return RateSetpoint(odometry.t, command.thrust, rates, accelerations, command.armed, command.airborne)
 

@@ -34,11 +34,11 @@ class _Wire(Transport):
 class Rehearsal:
     """Joins the emulator and the bridge by real packets, and acts out the faults of the computer."""
 
-    def __init__(self, setup: FlightSetup, simulator: Simulator, auto: bool) -> None:
+    def __init__(self, setup: FlightSetup, simulator: Simulator, auto: bool, firmware_uri: str = "") -> None:
         self._simulator = simulator
         self._latency, self._period = setup.vehicle.imu.delay_s, setup.vehicle.period
         self._packets: list[bytes] = []
-        values = {"seed": setup.seed, "mocap_topic": POSE_TOPIC}
+        values = {"seed": setup.seed, "mocap_topic": POSE_TOPIC, "firmware_uri": firmware_uri}
         kind = rehearsal_link(setup.vehicle)
         level = kind.level_for(setup.vehicle)
         context = Context(setup.vehicle, lambda: self.now, linked=True, level=level, values=values)

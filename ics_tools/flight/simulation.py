@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from ics_common import topics
 from ics_common.part import Context
-from ics_common.signals import Motors
 from ics_controller.analysis.margins import check_stability
 from ics_tools.flight.score import Scorer, Summary
 from ics_tools.flight.setup import FlightSetup
@@ -23,21 +22,33 @@ class Flight:
         listener: called with each topic and signal that the nodes would publish.
         auto: fly the scenario. Otherwise command `autopilot.manager` between steps.
         emulate: fly through the bridge and the emulator, as a scenario with faults always does.
+        firmware_uri: the MAVLink port of a PX4 or ArduPilot SITL, to fly in place of the emulator's stand-in.
     """
 
     def __init__(
-        self, setup: FlightSetup, listener: Listener | None = None, auto: bool = True, emulate: bool = False
+        self,
+        setup: FlightSetup,
+        listener: Listener | None = None,
+        auto: bool = True,
+        emulate: bool = False,
+        firmware_uri: str = "",
     ) -> None:
         self.warning = f"{check_stability(setup.vehicle, setup.tuning)} {setup.remark}".strip()
         self.simulator = simulator = Simulator(setup.vehicle, setup.scenario, setup.seed, setup.world)
         self.rehearsal = None
-        if emulate or setup.scenario.faults:
+        if emulate or firmware_uri or setup.scenario.faults:
             from ics_tools.flight.rehearsal import Rehearsal  # Here, so that a plain flight starts sooner.
 
-            self.rehearsal = Rehearsal(setup, simulator, auto)
+            self.rehearsal = Rehearsal(setup, simulator, auto, firmware_uri)
             self.autopilot = self.rehearsal.software
         else:
-            context = Context(setup.vehicle, lambda: simulator.t, lockstep=True, loaded={Simulator: simulator})
+            context = Context(
+                setup.vehicle,
+                lambda: simulator.t,
+                lockstep=True,
+                level=setup.vehicle.level,
+                loaded={Simulator: simulator},
+            )
             self._world = SimulatorPart(context)
             self.autopilot = FlightSoftware(setup, context, [self._world], auto)
         self.scorer = Scorer(setup.vehicle)
@@ -68,7 +79,7 @@ class Flight:
         world.tick()
         self.autopilot.graph.run()
         if not world.sample_ready:  # There is no estimate yet, so nobody has answered.
-            world.step(Motors(self.simulator.t, (0.0,) * len(world.vehicle.rotors)))
+            world.step_disarmed()
 
     def run(self, progress: Callable[[float], None] | None = None) -> Summary:
         """Fly to the end. `progress` is given `time` about once a simulated second."""

@@ -12,11 +12,6 @@ _COMMON = (
     Argument("vehicle_id", "", "which vehicle's rows to take from that file"),
     Argument("columns", "", "names for every column of that file, such as t,x,y,z,_"),
     Argument("seed", "0", "seeds the simulated sensors"),
-    Argument(
-        "world",
-        "builtin",
-        "the simulated physics: builtin, mujoco, rotorpy, a Python file, or external for your own node",
-    ),
     Argument("namespace", "", "a namespace for every node, for a second vehicle"),
     Argument("stability_check", "", "false lets gains pass the stability gate, with a warning"),
     Argument("compose", "false", "run the nodes in one process, which takes less time and CPU"),
@@ -32,6 +27,11 @@ ARGUMENTS = {
         ),
         Argument("auto", "true", "fly the scenario, then exit; false waits for the services"),
         Argument("real_time_factor", "1", "simulated seconds a second; 0 is as fast as it goes"),
+        Argument(
+            "world",
+            "builtin",
+            "the simulated physics: builtin, mujoco, rotorpy, a Python file, or external for your own node",
+        ),
         *_COMMON,
     ),
     "flight": (
@@ -44,6 +44,10 @@ ARGUMENTS = {
         Argument("scenario", "hover", "a shipped scenario or a file; a real flight takes only its mission"),
         Argument("auto", "false", "once armed, fly the scenario, then exit; only an emulator is armed unasked"),
         Argument("real_time_factor", "1", "with emulate, below 1 slows everything for a busy machine"),
+        Argument(
+            "world", "", "the emulator's physics; without emulate, that of a PX4 or ArduPilot SITL at vehicle_uri"
+        ),
+        Argument("physics_port", "0", "where that SITL looks for its physics; 0 is its usual port, 4560 or 9002"),
         *_COMMON,
     ),
 }

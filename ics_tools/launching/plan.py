@@ -59,13 +59,15 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     in_flight, external = kind == "flight", get("world") == EXTERNAL
     if in_flight and external:
         raise given.error("world", "an external simulator is only for the simulation launch. Launch sim.")
-    world = "builtin" if external else get("world")
+    world = "builtin" if external else get("world") or "builtin"
     setup = load_setup(scenario, get("gains"), get("vehicle"), gate, seed, world, get("controller"))
     setup = setup.with_trajectory(*trajectory.values())
     if external:
         setup = replace(setup, world=EXTERNAL)
     lockstep = not (in_flight or external)
-    simulated = lockstep or (in_flight and get("emulate", bool))  # By us, so that the truth is known.
+    emulated = in_flight and get("emulate", bool)
+    serves_firmware = in_flight and bool(get("world")) and not emulated
+    simulated = lockstep or emulated or serves_firmware  # By us, so that the truth is known.
     try:
         setup.load_path(placed=simulated)
     except InputError as error:
@@ -80,11 +82,12 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     if factor != 1.0 and not simulated:
         raise given.error("real_time_factor", "a real vehicle keeps real time. Remove it, or add emulate:=true.")
     shared = {"vehicle": get("vehicle"), "lockstep": lockstep, "linked": in_flight, "real_time_factor": factor}
-    connections = _connections(given, setup.vehicle) if in_flight else {}
+    connect = _firmware_connections if serves_firmware else _connections
+    connections = connect(given, setup.vehicle) if in_flight else {}
     observers = plan_observers(given, setup, namespace, shared, truth=simulated)
-    if in_flight:
-        level = link_for(connections["vehicle_uri"]).level_for(setup.vehicle)
-        check_levels(setup.tuning, level)
+    level = link_for(connections["vehicle_uri"]).level_for(setup.vehicle) if in_flight else setup.vehicle.level
+    check_levels(setup.tuning, level)
+    if in_flight or setup.vehicle.onboard:
         shared = shared | {"command_level": level.name.lower()}
     values = {
         "scenario": scenario,
@@ -94,7 +97,8 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
         "gain_set": get("gains"),
         "controller": get("controller"),
         "auto": auto,
-        "auto_arm": auto and (simulated or external),
+        # A port on this machine may be a router's, and lead to a real vehicle.
+        "auto_arm": auto and (simulated or external) and not serves_firmware,
         **trajectory,
         **connections,
     }
@@ -125,7 +129,7 @@ def _plan_process(
     return NodePlan(kinds[0].__module__.partition(".")[0], names[0], parameters)
 
 
-def _connections(given: Values, vehicle: Vehicle) -> dict[str, str]:
+def _connections(given: Values, vehicle: Vehicle) -> dict[str, Any]:
     """The parameters that say where the vehicle is and where poses come from."""
     uri, topic, natnet = (given.get(name) for name in ("vehicle_uri", "mocap_topic", "natnet_uri"))
     if given.get("emulate", bool):
@@ -152,6 +156,26 @@ def _connections(given: Values, vehicle: Vehicle) -> dict[str, str]:
     if body.strip("/") == body_frame(given.get("namespace")):
         raise given.error("mocap_body", "that is the frame of our own estimate. Give the driver's body another name.")
     return {"vehicle_uri": uri, "mocap_topic": topic, "mocap_body": body, "natnet_uri": natnet}
+
+
+def _firmware_connections(given: Values, vehicle: Vehicle) -> dict[str, Any]:
+    """The bridge reaches a SITL through the emulator's node, which acts out the faults of the link."""
+    from quad_sim.sitl.emulator import FirmwareEmulator, firmware_address  # Here, since it needs pymavlink.
+
+    uri = given.get("vehicle_uri")
+    try:
+        firmware_address(vehicle, uri)
+    except InputError as error:
+        raise given.error("world", f"{error} Or add emulate:=true, for a stand-in.") from None
+    for name in ("mocap_topic", "natnet_uri"):
+        if given.get(name):
+            raise given.error(name, "with world:=, the poses are simulated. For a real flight, remove world:=.")
+    return {
+        "vehicle_uri": FirmwareEmulator.loopback_uri(uri),
+        "mocap_topic": POSE_TOPIC,
+        "firmware_uri": uri,
+        "physics_port": given.get("physics_port", int, (0, 65535)),
+    }
 
 
 def _check_faults(given: Values, setup: FlightSetup, emulated: bool) -> None:

@@ -20,6 +20,9 @@ class Emulator(ABC):
     `now` is the caller's clock, which runs at the simulator's rate but may be late or early.
     """
 
+    imu_lag = 0.0
+    """The IMU samples that it sends are this many seconds behind the simulator."""
+
     def __init__(self, vehicle: Vehicle, simulator: Simulator, seed: int) -> None:
         self._simulator, self._markers = simulator, Markers(vehicle.mocap)
         self._up, self._down = (Radio(simulator.script, np.random.default_rng([seed, way])) for way in (1, 2))
@@ -57,6 +60,10 @@ class Emulator(ABC):
     def receive(self, data: bytes, now: float) -> None:
         self._up.send(data, self._simulator.t)
         self._deliver(now)
+
+    def close(self) -> None:
+        """Release any sockets of its own."""
+        return
 
     def _deliver(self, now: float) -> None:
         for data in self._up.arrivals(self._simulator.t):

@@ -9,7 +9,7 @@ from ics_common.part import Context, Parameter, Status
 from ics_common.priority import HIGHEST
 from ics_common.signals import FlightState, Level
 from ics_common.stream import Transport
-from quad_sim.emulators.base import POSE_TOPIC
+from quad_sim.emulators.base import POSE_TOPIC, Emulator
 from quad_sim.emulators.choice import emulator_for
 from quad_sim.part import WorldPart
 
@@ -20,14 +20,19 @@ WARNING_INTERVAL_S = 10.0
 
 class EmulatorPart(WorldPart):
     NAME = "qball2_emulator"
-    PARAMETERS = (*WorldPart.PARAMETERS, Parameter("vehicle_uri", "", "The loopback address to serve."))
+    PARAMETERS = (
+        *WorldPart.PARAMETERS,
+        Parameter("vehicle_uri", "", "The loopback address to serve."),
+        Parameter("firmware_uri", "", "The MAVLink port of a PX4 or ArduPilot SITL, to fly in place of a stand-in."),
+        Parameter("physics_port", 0, "Where that firmware looks for its physics; 0 is its usual port.", (0, 65535)),
+    )
     PRIORITY = HIGHEST  # It stands in for a vehicle, which waits for nobody.
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         kind = emulator_for(self.vehicle)
         self._stream = context.load(Transport, lambda: kind.serve(self.setting("vehicle_uri")))
-        self.emulator = kind(self.vehicle, self.simulator, self.setting("seed"))
+        self.emulator = self._real_firmware() or kind(self.vehicle, self.simulator, self.setting("seed"))
         self._shift = inf
         self._stepped = self._warned = -inf
         self._late_steps = 0
@@ -72,6 +77,14 @@ class EmulatorPart(WorldPart):
 
     def close(self) -> None:
         self._stream.close()
+        self.emulator.close()
+
+    def _real_firmware(self) -> Emulator | None:
+        if not (uri := self.setting("firmware_uri")):
+            return None
+        from quad_sim.sitl.emulator import FirmwareEmulator  # Here, since it needs pymavlink.
+
+        return FirmwareEmulator(self.vehicle, self.simulator, self.setting("seed"), uri, self.setting("physics_port"))
 
     def _take_state(self, state: FlightState) -> None:
         if state.takeoff_time:
@@ -80,7 +93,7 @@ class EmulatorPart(WorldPart):
     @property
     def _stamp_shift(self) -> float:
         """From the simulator's time to the stamp that the bridge gives the same IMU sample."""
-        return self._shift - self.vehicle.imu.delay_s
+        return self._shift - self.vehicle.imu.delay_s + self.emulator.imu_lag
 
     def _time_to_step(self) -> float:
         period = self.vehicle.period

@@ -15,13 +15,8 @@ from quad_sim.onboard_loop import OnboardLoop
 from quad_sim.simulator import Simulator
 
 
-class MavlinkEmulator(Emulator):
-    FIRMWARE: ClassVar[type[Firmware]]
-
-    def __init__(self, vehicle: Vehicle, simulator: Simulator, seed: int) -> None:
-        super().__init__(vehicle, simulator, seed)
-        self._loop = OnboardLoop(vehicle, simulator)
-        self.firmware = self.FIRMWARE(vehicle, self._senses(), lambda packet: self._down.send(packet, simulator.t))
+class MavlinkServer(Emulator):
+    """The addresses of any emulator that the bridge meets over MAVLink."""
 
     @classmethod
     def loopback_uri(cls, uri: str) -> str:
@@ -39,6 +34,15 @@ class MavlinkEmulator(Emulator):
         address = parse_mavlink_address(uri)
         require_loopback(address.place, uri)
         return Server(address.socket)
+
+
+class MavlinkEmulator(MavlinkServer):
+    FIRMWARE: ClassVar[type[Firmware]]
+
+    def __init__(self, vehicle: Vehicle, simulator: Simulator, seed: int) -> None:
+        super().__init__(vehicle, simulator, seed)
+        self._loop = OnboardLoop(vehicle, simulator)
+        self.firmware = self.FIRMWARE(vehicle, self._senses(), lambda packet: self._down.send(packet, simulator.t))
 
     @property
     def motors_on(self) -> bool:
