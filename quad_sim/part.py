@@ -31,10 +31,9 @@ class WorldPart(Part):
         self._publish_truth = self.output(topics.GROUND_TRUTH)
         self.audience = topics.GROUND_TRUTH, set(filter(None, self.setting("wait_for").split(",")))
 
-    def _make_simulator(self) -> Simulator:
-        return Simulator(
-            self.vehicle, load_scenario(self.setting("scenario")), self.setting("seed"), self.setting("world")
-        )
+    def _make_simulator(self, rate_hz: float = 0.0) -> Simulator:
+        scenario = load_scenario(self.setting("scenario"))
+        return Simulator(self.vehicle, scenario, self.setting("seed"), self.setting("world"), rate_hz)
 
     def _tell_truth(self, shift: float = 0.0) -> None:
         """Publish the true state when it is due, and the simulator's events, with `shift` added to the stamps."""

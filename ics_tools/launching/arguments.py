@@ -44,10 +44,10 @@ ARGUMENTS = {
         Argument("scenario", "hover", "a shipped scenario or a file; a real flight takes only its mission"),
         Argument("auto", "false", "once armed, fly the scenario, then exit; only an emulator is armed unasked"),
         Argument("real_time_factor", "1", "with emulate, below 1 slows everything for a busy machine"),
+        Argument("world", "", "the emulator's physics; without emulate, that of a firmware's SITL at vehicle_uri"),
         Argument(
-            "world", "", "the emulator's physics; without emulate, that of a PX4 or ArduPilot SITL at vehicle_uri"
+            "physics_port", "0", "where that SITL looks for its physics; 0 is its usual port, 4560, 9002 or 19950"
         ),
-        Argument("physics_port", "0", "where that SITL looks for its physics; 0 is its usual port, 4560 or 9002"),
         *_COMMON,
     ),
 }

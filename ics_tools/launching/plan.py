@@ -29,6 +29,8 @@ from ics_tools.launching.observers import plan_observers
 from ics_tools.output import warn
 from quad_sim.emulators.base import POSE_TOPIC
 from quad_sim.emulators.choice import emulator_for
+from quad_sim.emulators.crazyflie import physics
+from quad_sim.emulators.crazyflie.server import served_address
 from quad_sim.emulators.part import EmulatorPart
 from quad_sim.faults import ComputerKind
 from quad_sim.part import SimulatorPart
@@ -160,18 +162,24 @@ def _connections(given: Values, vehicle: Vehicle) -> dict[str, Any]:
 
 def _firmware_connections(given: Values, vehicle: Vehicle) -> dict[str, Any]:
     """The bridge reaches a SITL through the emulator's node, which acts out the faults of the link."""
-    from quad_sim.sitl.emulator import FirmwareEmulator, firmware_address  # Here, since it needs pymavlink.
-
-    uri = given.get("vehicle_uri")
+    served = uri = given.get("vehicle_uri")
     try:
-        firmware_address(vehicle, uri)
+        if physics.suits(vehicle):  # That firmware has no address but the one that its physics gives it.
+            served_address(uri)
+        else:
+            from quad_sim.sitl.emulator import FirmwareEmulator, firmware_address  # Here, since it needs pymavlink.
+
+            firmware_address(vehicle, uri)
+            served = FirmwareEmulator.loopback_uri(uri)
     except InputError as error:
         raise given.error("world", f"{error} Or add emulate:=true, for a stand-in.") from None
     for name in ("mocap_topic", "natnet_uri"):
         if given.get(name):
             raise given.error(name, "with world:=, the poses are simulated. For a real flight, remove world:=.")
+    if physics.suits(vehicle) and given.get("real_time_factor", float) != 1.0:
+        raise given.error("real_time_factor", "the Crazyflie's firmware runs in real time only. Remove it.")
     return {
-        "vehicle_uri": FirmwareEmulator.loopback_uri(uri),
+        "vehicle_uri": served,
         "mocap_topic": POSE_TOPIC,
         "firmware_uri": uri,
         "physics_port": given.get("physics_port", int, (0, 65535)),

@@ -24,6 +24,8 @@ class Emulator(ABC):
     """The IMU samples that it sends are this many seconds behind the simulator."""
 
     def __init__(self, vehicle: Vehicle, simulator: Simulator, seed: int) -> None:
+        self.period = vehicle.period
+        """How far each `step` goes."""
         self._simulator, self._markers = simulator, Markers(vehicle.mocap)
         self._up, self._down = (Radio(simulator.script, np.random.default_rng([seed, way])) for way in (1, 2))
 

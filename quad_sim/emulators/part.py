@@ -4,6 +4,7 @@ from math import inf
 
 from ics_common import topics
 from ics_common.driver_poses import driver_poses
+from ics_common.filters import Every
 from ics_common.packets import WATCHDOG
 from ics_common.part import Context, Parameter, Status
 from ics_common.priority import HIGHEST
@@ -11,7 +12,9 @@ from ics_common.signals import FlightState, Level
 from ics_common.stream import Transport
 from quad_sim.emulators.base import POSE_TOPIC, Emulator
 from quad_sim.emulators.choice import emulator_for
+from quad_sim.emulators.crazyflie import physics
 from quad_sim.part import WorldPart
+from quad_sim.simulator import TRUTH_PERIOD, Simulator
 
 CATCH_UP_PERIOD_SHARE = 0.5
 """After a stall, steps follow each other at this share of the period, which leaves time to answer them."""
@@ -23,7 +26,7 @@ class EmulatorPart(WorldPart):
     PARAMETERS = (
         *WorldPart.PARAMETERS,
         Parameter("vehicle_uri", "", "The loopback address to serve."),
-        Parameter("firmware_uri", "", "The MAVLink port of a PX4 or ArduPilot SITL, to fly in place of a stand-in."),
+        Parameter("firmware_uri", "", "The address of a real firmware's SITL, to fly in place of a stand-in."),
         Parameter("physics_port", 0, "Where that firmware looks for its physics; 0 is its usual port.", (0, 65535)),
     )
     PRIORITY = HIGHEST  # It stands in for a vehicle, which waits for nobody.
@@ -33,6 +36,7 @@ class EmulatorPart(WorldPart):
         kind = emulator_for(self.vehicle)
         self._stream = context.load(Transport, lambda: kind.serve(self.setting("vehicle_uri")))
         self.emulator = self._real_firmware() or kind(self.vehicle, self.simulator, self.setting("seed"))
+        self._truth_clock = Every(TRUTH_PERIOD, self.emulator.period)
         self._shift = inf
         self._stepped = self._warned = -inf
         self._late_steps = 0
@@ -44,14 +48,14 @@ class EmulatorPart(WorldPart):
         self._shift = self.context.now() - self.simulator.t
 
     def hear(self, data: bytes) -> None:
-        now, period = self.context.now(), self.vehicle.period
+        now, period = self.context.now(), self.emulator.period
         if data:
             self.emulator.receive(data, now)
         wait = self._time_to_step()
         if wait > 0.0 or (data and wait > -period):  # More packets may be waiting.
             return
         lateness = now - (self.simulator.t + period + self._shift)
-        self._late_steps += lateness > period
+        self._late_steps += lateness > self.vehicle.period
         if lateness > WATCHDOG and now > self._warned + WARNING_INTERVAL_S:
             self._warned = now
             self.log(
@@ -79,7 +83,17 @@ class EmulatorPart(WorldPart):
         self._stream.close()
         self.emulator.close()
 
+    @property
+    def _serves_real_crazyflie(self) -> bool:
+        return bool(self.setting("firmware_uri")) and physics.suits(self.vehicle)
+
+    def _make_simulator(self, rate_hz: float = 0.0) -> Simulator:
+        return super()._make_simulator(physics.RATE_HZ if self._serves_real_crazyflie else rate_hz)
+
     def _real_firmware(self) -> Emulator | None:
+        if self._serves_real_crazyflie:
+            port = self.setting("physics_port") or physics.PORT
+            return physics.CrazyfliePhysics(self.vehicle, self.simulator, self.setting("seed"), port)
         if not (uri := self.setting("firmware_uri")):
             return None
         from quad_sim.sitl.emulator import FirmwareEmulator  # Here, since it needs pymavlink.
@@ -96,7 +110,7 @@ class EmulatorPart(WorldPart):
         return self._shift - self.vehicle.imu.delay_s + self.emulator.imu_lag
 
     def _time_to_step(self) -> float:
-        period = self.vehicle.period
+        period = self.emulator.period
         on_time = self.simulator.t + period + self._shift
         return max(on_time, self._stepped + CATCH_UP_PERIOD_SHARE * period) - self.context.now()
 

@@ -29,7 +29,7 @@ _OUR_PING = -1
 def firmware_address(vehicle: Vehicle, uri: str) -> MavlinkAddress:
     """Raises `InputError` unless this can be the MAVLink port of the vehicle's firmware, on this machine."""
     if not vehicle.onboard or vehicle.onboard.firmware not in PORTS:
-        raise InputError(f"a world serves only PX4 or ArduPilot, and {vehicle.name} has neither. Use x500_px4, say.")
+        raise InputError(f"a world serves only an autopilot, and {vehicle.name} has none. Use x500_px4, say.")
     examples = "mavlink+udp://127.0.0.1:14580 for PX4, or mavlink+tcp://127.0.0.1:5760 for ArduPilot"
     address = parse_mavlink_address(uri) if uri.strip().lower().startswith("mavlink+") else None
     if not address or address.kind == "serial" or address.listen or not is_loopback(address.place):

@@ -66,6 +66,21 @@ def test_a_launch_needs_a_vehicle_file_with_this_firmware_and_emulates_a_radio_o
         Rig("vehicle.control.rate_hz=200")
 
 
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ({"vehicle_uri": "radio://0/80/2M"}, "cannot be at 'radio"),
+        ({"vehicle_uri": "crazyflie+udp://vehicle.invalid:19850"}, "only loopback"),
+        ({"real_time_factor": "0.5"}, "real time only"),
+    ],
+)
+def test_a_world_serves_the_real_firmware_only_on_loopback_and_in_real_time(more, words):
+    arguments = {"vehicle": VEHICLE, "world": "builtin", "vehicle_uri": "crazyflie+udp://127.0.0.1:19850"}
+    assert any(node.parameters.get("firmware_uri") for node in make_plan("flight", arguments).nodes)
+    with pytest.raises(InputError, match=words):
+        make_plan("flight", arguments | more)
+
+
 @pytest.mark.parametrize("need", REQUIRED, ids=lambda need: need.name)
 def test_arming_is_refused_with_the_parameter_and_its_value_and_a_flight_does_not_write_it(need):
     rig = Rig()

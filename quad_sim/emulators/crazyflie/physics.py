@@ -29,6 +29,10 @@ _COUNTS_A_G, _COUNTS_A_DEG_S = 65536 / 32, 65536 / 4000
 _SAMPLE, _MOTORS = struct.Struct("<BB6h"), struct.Struct("<x4H")
 
 
+def suits(vehicle: Vehicle) -> bool:
+    return vehicle.onboard is not None and vehicle.onboard.firmware == "crazyflie"
+
+
 class CrazyfliePhysics(CrazyflieEnd):
     """`simulator` runs at `RATE_HZ`, and each `step` is one of its own."""
 
@@ -38,6 +42,8 @@ class CrazyfliePhysics(CrazyflieEnd):
         if sorted(corners) != sorted(MOTOR_CORNERS):
             raise InputError(f"{vehicle.name}: the Crazyflie's firmware flies four rotors in an X. Correct rotors.")
         self._vehicle, self._motors = vehicle, [MOTOR_CORNERS.index(corner) for corner in corners]
+        self.period = simulator.period
+        self.imu_lag = vehicle.imu.delay_s  # Here it is real: the firmware filters the samples, and logs them.
         self._socket = bound_socket("127.0.0.1", port)
         self._firmware: tuple[str, int] | None = None
         self._waiting: deque[bytes] = deque()

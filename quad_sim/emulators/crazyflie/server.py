@@ -19,14 +19,18 @@ def free_uri() -> str:
         return f"{SCHEME}://127.0.0.1:{trial.getsockname()[1]}"
 
 
+def served_address(uri: str) -> tuple[str, int]:
+    if not (match := re.fullmatch(rf"{re.escape(SCHEME)}://([\w.-]+):(\d{{1,5}})", uri.strip(), re.I | re.A)):
+        raise InputError(f"a simulated Crazyflie cannot be at '{uri}'. Write {SCHEME}://127.0.0.1:19850.")
+    require_loopback(match[1], uri)
+    return match[1], int(match[2])
+
+
 class CrtpServer(Transport):
     """Like a radio it hears anyone, so a second program can play the pilot. It answers the last to connect."""
 
     def __init__(self, uri: str) -> None:
-        if not (match := re.fullmatch(rf"{re.escape(SCHEME)}://([\w.-]+):(\d{{1,5}})", uri.strip(), re.I | re.A)):
-            raise InputError(f"A simulated Crazyflie cannot serve '{uri}'. Write {SCHEME}://127.0.0.1:PORT.")
-        require_loopback(match[1], uri)
-        self.socket = bound_socket(match[1], int(match[2]))
+        self.socket = bound_socket(*served_address(uri))
         self._peer: tuple[str, int] | None = None
 
     def send(self, data: bytes) -> None:
