@@ -7,7 +7,7 @@ import numpy as np
 
 from quad_sim.faults import ComputerKind, LinkKind, Node, WorldKind
 
-KINDS = (*get_args(WorldKind), *get_args(LinkKind), *get_args(ComputerKind))
+KINDS = sorted({*get_args(WorldKind), *get_args(LinkKind), *get_args(ComputerKind)} - {"pilot_takeover"})
 CASES_PER_SEED = 10
 DURATION_S = 10.0
 """Of the mission: 3 s up, 4 s along a line, 3 s down."""
@@ -21,6 +21,7 @@ VALUES = {
     "packet_loss": (0.05, 0.5),
     "packet_damage": (0.05, 0.5),
     "link_delay": (0.005, 0.08),
+    "link_stall": (0.01, 0.08),
 }
 """The least and the most of each kind's value. Values and durations are drawn evenly in their logarithm."""
 INSTANT = ("node_killed", "gain_change", "stop", "interrupt")

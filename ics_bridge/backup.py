@@ -62,7 +62,7 @@ class BackupPilot:
     def __init__(self, vehicle: Vehicle, level: CommandLevel) -> None:
         self._vehicle, self._level, self._mixer = vehicle, level, Mixer(vehicle)
         self._predictor, self._balance, self._support = Predictor(vehicle), ForceBalance(), Support(LIGHT)
-        self._arm = max(hypot(*rotor.position_m) for rotor in vehicle.rotors)
+        self._arm = vehicle.arm_length
         self._balance_clock = Every(vehicle.slow_period, vehicle.period)
         self._samples: deque[Imu] = deque(maxlen=round(HISTORY * vehicle.control.rate_hz) + 2)
         self._odometry: Odometry | None = None
@@ -101,7 +101,7 @@ class BackupPilot:
     def add_fusion_status(self, status: FusionStatus) -> None:
         if self._listens(status.t) and isfinite(sum(status.gyro_bias + status.accel_bias) + status.pose_age):
             self._gyro_bias, self._accel_bias = status.gyro_bias, status.accel_bias
-            self._pose_time = status.t - status.pose_age
+            self._pose_time = status.t - status.pose_age + status.attitude_gap
 
     def add_odometry(self, odometry: Odometry) -> None:
         t, *vectors = odometry

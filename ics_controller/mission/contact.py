@@ -20,7 +20,6 @@ class ContactDetector:
         self.airborne = False
         self._hover_thrust = self._weight = vehicle.mass_kg * GRAVITY
         self._reach = vehicle.arm_length
-        self._light_thrust = 0.6 * vehicle.mass_kg * GRAVITY
         self._at_floor = Held(0.25)
         self._supported = Support(LIGHT)
 

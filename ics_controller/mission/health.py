@@ -138,6 +138,12 @@ class Health:
         return self.delay > self.longest_delay
 
     @property
+    def has_positions(self) -> bool:
+        """Whether poses correct the estimate's velocity, whatever is wrong with their attitudes."""
+        fusion = self.fusion
+        return fusion is not None and fusion.pose_age - fusion.attitude_gap <= self._gap + self._allowance
+
+    @property
     def coasting(self) -> bool:
         return self.fusion is not None and self.fusion.pose_age > self._gap + self._allowance
 

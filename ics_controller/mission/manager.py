@@ -256,7 +256,7 @@ class FlightManager:
         """Keep a blind descent going down, even if the estimate only thinks that it is."""
         health, balance = self.health, self._balance
         if health.attitude_terms and health.battery and (self.state.airborne or balance.hover_thrust):
-            balance.update(odometry, health.attitude_terms.thrust, health.battery.voltage, not health.coasting)
+            balance.update(odometry, health.attitude_terms.thrust, health.battery.voltage, health.has_positions)
         if self.state.phase not in DESCENDING:
             self._contact.learn(balance.hover_thrust)
         if self.state.blind:
