@@ -9,9 +9,11 @@ from ics_common.signals import Odometry
 DESCENT_SPEED = 0.5
 """Faster than a normal landing, since dead reckoning drifts with the square of time."""
 SLACK_M_S2 = 0.15
-BAND_M_S = 0.3
+BAND_M_S = 0.35
 """The estimate may fall behind what the thrust gives at `SLACK_M_S2`, and by `BAND_M_S` more, before it is doubted."""
-MARGIN_M_S2 = 0.2
+CURVE_ERROR = 0.3
+"""The share of any change of thrust that may be wrong."""
+MARGIN_M_S2 = 0.15
 """From then on the thrust is believed, and it errs downward by this much."""
 LEARNING_RAD_S = 1.0
 MAX_LEARNT_M_S2 = 0.6
@@ -40,7 +42,9 @@ class ForceBalance:
     allows, as after a bad pose or with a shaken accelerometer. Steered by that, the vehicle would climb.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, lag: float = 0.0) -> None:
+        """`lag` is the time by which the true thrust follows what `update` is told."""
+        self._lag, self._thrust = lag, 0.0
         self._last: Odometry | None = None
         self._surprise = self._doubt = self._voltage = self._age = 0.0
         self._caught = False
@@ -58,12 +62,13 @@ class ForceBalance:
         last, self._last = self._last, odometry
         axis = rotate(odometry.attitude, (0.0, 0.0, 1.0))
         if last is None or not self.hover_thrust > 0.0:
-            self.hover_thrust, self._voltage = thrust * axis[2], voltage
+            self.hover_thrust, self._thrust, self._voltage = thrust * axis[2], thrust, voltage
             return
         dt = odometry.t - last.t
         if dt <= 0.0:
             return
         self._age += dt
+        self._thrust = thrust = self._thrust + dt / (dt + self._lag) * (thrust - self._thrust)
         force = add((0.0, 0.0, GRAVITY), subtract(odometry.velocity, last.velocity), 1.0 / dt)
         unexplained = add(force, axis, -GRAVITY * thrust / self.hover_thrust)
         # Along the thrust's axis the wind has the least say.
@@ -74,7 +79,8 @@ class ForceBalance:
         self.drag = blend(self.drag, sideways, low_pass_share(DRAG_RAD_S, dt))
         self._voltage += low_pass_share(1.0, dt) * (voltage - self._voltage)
         if abs(voltage - self._voltage) <= VOLTAGE_STEP * self._voltage:
-            self._weigh(-surprise * dt, dt)
+            error = 0.0 if self._caught else CURVE_ERROR * GRAVITY * abs(thrust / self.hover_thrust - 1.0)
+            self._weigh(-(surprise + error) * dt, dt)
         if has_poses:
             self._learn(surprise, dt)
 

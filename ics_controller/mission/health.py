@@ -26,8 +26,10 @@ MAX_GRAVITY_ERROR = 0.1
 MAX_ARMING_SPEED = 0.2
 MAX_ARMING_LOSS = 0.2
 MAX_LOSS = 0.25
+USABLE_DELAY_MARGIN = 0.7
+"""The rest is kept because a loop rings long before it is unstable, and real rotors are not the model's."""
 UNCHECKED_DELAY_MARGIN = 0.04
-"""Gains that the gate does not vouch for are left to fly until the link has slowed by this many seconds."""
+"""Gains that fly only because the gate is off are left to fly until the link has slowed by this many seconds."""
 LOW_BATTERY_TIME = 1.0
 ARMING_RESERVE = 0.15
 """Arming needs this share of the span from `low_v` to `full_v` on top of the sag in hover."""
@@ -135,7 +137,11 @@ class Health:
 
     @property
     def link_too_slow(self) -> bool:
-        return self.delay > self.longest_delay
+        if self.link is None:
+            return False
+        # A step gets through only if both its packets do, and until then the last command is held.
+        held = self._vehicle.period * (1.0 / max(1.0 - self.link.loss, 0.1) ** 2 - 1.0)
+        return self.delay + held > self.longest_delay
 
     @property
     def has_positions(self) -> bool:
@@ -198,13 +204,25 @@ class Health:
 def judge_delay(vehicle: Vehicle, tuning: Tuning, delay: float) -> tuple[str, float]:
     """Run the stability gate with a measured loop delay, where that is longer than the vehicle file's.
 
-    Returns the reason to refuse it or "", and the delay at which the first loop becomes unstable.
+    Returns the reason to refuse it or "", and the longest delay that the gains should be flown with.
     """
     slower = vehicle.with_measured_delay(delay)
     results = margins(slower, tuning)
     if reason := gate(tuning, results)[0]:
         reason = f"with the link's delay of {1e3 * delay:.0f} ms, {reason}; improve the link or soften the gains"
     margin = min((result.delay_margin_s for result in results), default=inf)
-    if not (tuning.position.stability_check and tuning.attitude.stability_check):
+    if margin < inf:
+        margin = USABLE_DELAY_MARGIN * _shared_delay_margin(slower, tuning, margin)
+    if gate(tuning, results)[1]:
         margin = max(margin, UNCHECKED_DELAY_MARGIN)
     return reason, slower.loop_delay + margin
+
+
+def _shared_delay_margin(vehicle: Vehicle, tuning: Tuning, most: float) -> float:
+    """A link delays an outer loop and the loop inside it at once, so they bear less than either one's margin."""
+    least = 0.0
+    for _ in range(4):
+        middle = 0.5 * (least + most)
+        stable = all(loop.stable for loop in margins(vehicle.with_measured_delay(vehicle.loop_delay + middle), tuning))
+        least, most = (middle, most) if stable else (least, middle)
+    return 0.5 * (least + most)

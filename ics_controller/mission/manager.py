@@ -57,7 +57,7 @@ class FlightManager:
         self._guidance = Guidance(vehicle.limits, mission)
         self._contact = ContactDetector(vehicle, 0.0)
         self._odometry: Odometry | None = None
-        self._balance = ForceBalance()
+        self._balance = ForceBalance(1.0 / vehicle.motors.bandwidth_rad_s)
         self._first_time = self._armed_time = self._deadline = inf
         self._bridge_silent = Held(0.1)
         self._coasting = self._ending = self._takeoff_waits = False
@@ -98,7 +98,7 @@ class FlightManager:
             return
         assert self._odometry is not None
         self._contact = ContactDetector(self._vehicle, self._odometry.position[2])
-        self._balance = ForceBalance()
+        self._balance = ForceBalance(1.0 / self._vehicle.motors.bandwidth_rad_s)
         self._guidance.climb()
         self._enter(Phase.TAKEOFF, takeoff_time=self.reference.t)
 

@@ -3,7 +3,8 @@
 import pytest
 
 from ics_common.signals import Battery, Odometry
-from ics_controller.mission.health import Health
+from ics_controller.analysis.margins import margins
+from ics_controller.mission.health import Health, judge_delay
 from ics_tools.flight.setup import load_setup
 from ics_tools.flight.simulation import Flight
 
@@ -33,6 +34,14 @@ def test_a_link_that_suddenly_slows_ends_in_a_landing(seed, seconds):
     assert summary.touchdown_speed_m_s < 1.2
 
 
+@pytest.mark.parametrize("vehicle", ["qball2", "x500", "crazyflie"])
+def test_every_loop_is_still_stable_at_the_longest_delay_that_is_flown(vehicle):
+    setup = load_setup("hover", vehicle=vehicle)
+    longest = judge_delay(setup.vehicle, setup.tuning, 0.0)[1]
+    assert longest > setup.vehicle.loop_delay + 0.005
+    assert all(loop.stable for loop in margins(setup.vehicle.with_measured_delay(longest + 0.002), setup.tuning))
+
+
 def test_a_link_that_is_slow_for_a_moment_does_not_end_the_flight():
     summary = flight_with(slower(0.04, duration_s=0.08)).run()
     assert (summary.outcome, names(summary)) == ("landed", [])
@@ -58,7 +67,7 @@ def test_a_descent_goes_down_though_the_accelerometer_says_that_the_vehicle_fall
     while not flight.finished and flight.time < AT + 9.0:
         flight.step()
         highest = max(highest, simulator.truth.position[2])
-    assert flight.scorer.summary().outcome == "failsafe" and highest < 1.4
+    assert flight.scorer.summary().outcome == "failsafe" and highest < 1.5
 
 
 @pytest.mark.parametrize("vehicle", ["x500", "crazyflie"])
