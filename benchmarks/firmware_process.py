@@ -13,7 +13,7 @@ from ics_common.frames import GRAVITY
 from ics_common.vehicle import Vehicle
 
 URIS = {"px4": "mavlink+udp://127.0.0.1:14580", "ardupilot": "mavlink+tcp://127.0.0.1:5760"}
-PX4_INSTANCE = "7"
+PX4_INSTANCE = str(10 + os.getpid() % 200)
 """It only names PX4's lock file here, which keeps clear of a SITL that is already running."""
 
 
@@ -89,7 +89,9 @@ def _px4(binary: Path, folder: Path, values: Mapping[str, float]) -> tuple[list[
     """Its start-up script takes these three files from the PATH ahead of its own."""
     (folder / "px4-rc.params").write_text("".join(f"param set {name} {value:g}\n" for name, value in values.items()))
     (folder / "px4-rc.simulator").write_text("param set IMU_INTEG_RATE 250\nsimulator_mavlink start -c 4560\n")
-    (folder / "px4-rc.mavlink").write_text("mavlink start -x -u 14580 -o 14581 -r 4000000 -m onboard\n")
+    (folder / "px4-rc.mavlink").write_text(
+        "mavlink start -x -u 14580 -o 14581 -r 4000000 -m onboard\nmavlink start -x -u 14582 -o 14583 -m minimal\n"
+    )
     command = [str(binary), "-d", "-i", PX4_INSTANCE, "-w", str(folder), str(binary.parent.parent / "etc")]
     return command, {"PX4_SYS_AUTOSTART": "10016", "PATH": f"{folder}{os.pathsep}{os.environ['PATH']}"}
 

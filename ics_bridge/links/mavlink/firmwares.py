@@ -37,6 +37,7 @@ def _pose_delay(name: str, vehicle: Vehicle) -> Setting:
 
 
 def _px4_settings(vehicle: Vehicle) -> list[Setting]:
+    hover = vehicle.onboard.hover_command if vehicle.onboard else 0.5
     return [
         Setting("COM_OBL_RC_ACT", _one_of(4), "it must land when our commands stop"),
         Setting("COM_OF_LOSS_T", _between(0.15, 0.2, 0.5), "it holds our last thrust and rates for this long"),
@@ -46,6 +47,12 @@ def _px4_settings(vehicle: Vehicle) -> list[Setting]:
         Setting("EKF2_GPS_CTRL", _one_of(0), "GPS would fight the cameras"),
         Setting("EKF2_MAG_TYPE", _one_of(5), "the compass would fight the cameras"),
         Setting("NAV_RCL_ACT", _one_of(3), "it should land if the transmitter is lost", needed=False),
+        Setting(
+            "MPC_THR_HOVER",
+            _between(hover - 0.05, hover, hover + 0.1),
+            "its own landing starts from this thrust; or correct onboard.hover_command",
+            needed=False,
+        ),
         _pose_delay("EKF2_EV_DELAY", vehicle),
     ]
 

@@ -24,7 +24,8 @@ class Px4(Firmware):
         "COM_OF_LOSS_T": 1.0,
         "COM_DISARM_PRFLT": 10.0,
         "MAV_FWDEXTSP": 1,
-        "EKF2_EV_CTRL": 0,
+        "MPC_THR_HOVER": 0.5,
+        "EKF2_EV_CTRL": 15,
         "EKF2_HGT_REF": 1,
         "EKF2_GPS_CTRL": 7,
         "EKF2_MAG_TYPE": 0,
@@ -34,7 +35,7 @@ class Px4(Firmware):
     PREPARED: ClassVar[dict[str, float]] = {
         "COM_OBL_RC_ACT": ACTION_LAND,
         "COM_OF_LOSS_T": 0.2,
-        "EKF2_EV_CTRL": FUSE_POSE_BITS,
+        "MPC_THR_HOVER": 0.69,
         "EKF2_HGT_REF": 3,
         "EKF2_GPS_CTRL": 0,
         "EKF2_MAG_TYPE": 5,
