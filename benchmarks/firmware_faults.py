@@ -1,11 +1,13 @@
-"""What a real PX4 or ArduCopter does when we fail it: the height gained, the drift and the touch-down speed.
+"""What a real autopilot's firmware does when we fail it: the height gained, the drift and the touch-down speed.
 
     python benchmarks/firmware_faults.py PATH/bin/px4
     python benchmarks/firmware_faults.py PATH/bin/arducopter --lockstep --seeds 5
+    python benchmarks/firmware_faults.py PATH/cf2
 
 Each case starts the SITL binary afresh and flies `ics launch flight`, whose nodes are killed with SIGKILL. With
 --lockstep the same parts run in one process on the simulated clock, which is quicker and needs no ROS. The firmwares
-listen on every interface, so run this in a network namespace that has only loopback.
+listen on every interface, so run this in a network namespace that has only loopback. The Crazyflie's runs in
+real time only. It carries 3 g, and its mode switch is another program's write to `flightmode.althold`.
 """
 
 import argparse
@@ -62,15 +64,17 @@ CASES = {
 }
 
 
-def scenario_for(case: Case, roughness: float, scripted_kill: bool) -> dict[str, Any]:
+def scenario_for(case: Case, roughness: float, scripted_kill: bool, crazyflie: bool) -> dict[str, Any]:
     path = {"shape": "figure_eight", "size_m": [1.0, 0.5, 0.0], "period_s": 15.0, "ramp_s": 2.0}
     kills = [{"kind": "node_killed", "node": case.kill, **_LATER}] if case.kill and scripted_kill else []
+    switches = [{"kind": "pilot_takeover", **_LATER}] if case.pilot and crazyflie else []
+    payload = (0.003, [0.01, 0.01, -0.01]) if crazyflie else (0.2, [0.05, 0.05, -0.1])
     return {
         "mission": {"climb_s": 4.0, "landing_s": 4.0, "path": path | {"loops": 3 if case is CASES["none"] else 1}},
-        "payload": {"mass_kg": 0.2, "position_m": [0.05, 0.05, -0.1]},
+        "payload": {"mass_kg": payload[0], "position_m": payload[1]},
         "wind": {"speed_m_s": 3.0, "towards_deg": 45.0, "start_s": 3.0, "rise_s": 1.0},
         "roughness": roughness,
-        "faults": [*case.faults, *kills],
+        "faults": [*case.faults, *kills, *switches],
     }
 
 
@@ -209,16 +213,18 @@ def _has_passed(moment: float) -> bool:
 
 
 def measure(arguments: argparse.Namespace, firmware: str, case: Case, seed: int) -> Result:
-    vehicle = arguments.vehicle or f"x500_{firmware}"
+    crazyflie = firmware == "crazyflie"
+    vehicle = arguments.vehicle or ("crazyflie_firmware" if crazyflie else f"x500_{firmware}")
+    piloted, factor = case.pilot and not crazyflie, 1.0 if crazyflie else arguments.real_time_factor
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         logs, scenario = arguments.logs or folder, folder / "scenario.yaml"
-        scenario.write_text(json.dumps(scenario_for(case, arguments.roughness, arguments.lockstep)))
+        scenario.write_text(json.dumps(scenario_for(case, arguments.roughness, arguments.lockstep, crazyflie)))
         setup = load_setup(str(scenario), None, vehicle, seed=seed)
         values = parameters(setup.vehicle, setup.scenario.payload.mass_kg)
-        values |= firmware_pilot.PARAMETERS[firmware] if case.pilot else {}
+        values |= firmware_pilot.PARAMETERS[firmware] if piloted else {}
         values |= {name: float(value) for name, _, value in (pair.partition("=") for pair in arguments.parameter)}
-        observer = Observer(stack.enter_context(closing(firmware_pilot.Pilot(firmware))) if case.pilot else None)
+        observer = Observer(stack.enter_context(closing(firmware_pilot.Pilot(firmware))) if piloted else None)
         if arguments.lockstep:
             flight = Flight(setup, auto=False, firmware_uri=URIS[firmware])
             assert flight.rehearsal
@@ -228,7 +234,7 @@ def measure(arguments: argparse.Namespace, firmware: str, case: Case, seed: int)
             fly_in_lockstep(flight, case, observer)
         else:
             words = [f"vehicle:={vehicle}", f"vehicle_uri:={URIS[firmware]}", "world:=builtin", f"seed:={seed}"]
-            words += [f"scenario:={scenario}", f"real_time_factor:={arguments.real_time_factor}"]
+            words += [f"scenario:={scenario}", f"real_time_factor:={factor}"]
             fly_launched(words, case, observer, logs / "launch.log")
         (logs / "events.log").write_text("".join(f"{e.t:.2f} {e.name}: {e.message}\n" for e in observer.events))
     return observer.result()
@@ -236,9 +242,9 @@ def measure(arguments: argparse.Namespace, firmware: str, case: Case, seed: int)
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("binary", type=Path, help="px4, in the bin folder of its build, or arducopter")
+    parser.add_argument("binary", type=Path, help="px4, in the bin folder of its build, arducopter, or cf2")
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    parser.add_argument("--vehicle", help="by default x500_px4 or x500_ardupilot")
+    parser.add_argument("--vehicle", help="by default x500_px4, x500_ardupilot or crazyflie_firmware")
     parser.add_argument("--lockstep", action="store_true", help="fly in one process, on the simulated clock")
     parser.add_argument("--seeds", type=int, default=1, help="the table gives the worst of each figure")
     parser.add_argument("--roughness", type=float, default=1.0)
@@ -248,7 +254,11 @@ def main() -> None:
     arguments = parser.parse_args()
     if not arguments.binary.is_file() or arguments.seeds < 1:
         parser.error("give the path of a SITL binary, and one seed or more")
-    firmware = "px4" if "px4" in arguments.binary.name else "ardupilot"
+    firmware = (
+        "px4" if "px4" in arguments.binary.name else "crazyflie" if "cf2" in arguments.binary.name else "ardupilot"
+    )
+    if firmware == "crazyflie" and (arguments.lockstep or arguments.parameter):
+        parser.error("the Crazyflie's firmware takes neither --lockstep nor --parameter")
     print("| Fault | Failsafes | Height gained, m | Drift, m | Touch-down, m/s | Motors off after, s |")
     print("|---|---|---|---|---|---|")
     for case in map(CASES.__getitem__, arguments.cases):

@@ -1,4 +1,4 @@
-"""Run a PX4 or ArduCopter SITL binary in a fresh folder, set up for a vehicle file and for motion capture."""
+"""Run a PX4, ArduCopter or Crazyflie SITL binary in a fresh folder, set up for a vehicle file and for motion capture."""
 
 import os
 import signal
@@ -10,9 +10,15 @@ from pathlib import Path
 
 from ics_bridge.links.mavlink.firmwares import ARDUPILOT, PX4
 from ics_common.frames import GRAVITY
+from ics_common.priority import HIGHEST, why_no_real_time
 from ics_common.vehicle import Vehicle
+from quad_sim.emulators.crazyflie import physics
 
-URIS = {"px4": "mavlink+udp://127.0.0.1:14580", "ardupilot": "mavlink+tcp://127.0.0.1:5760"}
+URIS = {
+    "px4": "mavlink+udp://127.0.0.1:14580",
+    "ardupilot": "mavlink+tcp://127.0.0.1:5760",
+    "crazyflie": "crazyflie+udp://127.0.0.1:19850",
+}
 PX4_INSTANCE = str(10 + os.getpid() % 200)
 """It only names PX4's lock file here, which keeps clear of a SITL that is already running."""
 
@@ -21,6 +27,8 @@ def parameters(vehicle: Vehicle, payload_kg: float) -> dict[str, float]:
     """What the link asks for, the vehicle file's inner loop, trust in the poses, and the true hover thrust."""
     onboard = vehicle.onboard
     assert onboard
+    if onboard.firmware == "crazyflie":
+        return {}  # It flies as it starts, but for what the link sets.
     px4, loop = onboard.firmware == "px4", onboard.loop
     values = {
         setting.name: setting.wanted(-1.0 if "DELAY" in setting.name else 0.0)
@@ -64,10 +72,11 @@ def parameters(vehicle: Vehicle, payload_kg: float) -> dict[str, float]:
 def running(
     binary: Path, firmware: str, values: Mapping[str, float], log: Path | None = None
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """The firmware waits for its physics on its usual port, and has its MAVLink at `URIS`."""
+    """The firmware waits for its physics on its usual port, and is reached at `URIS`."""
     with tempfile.TemporaryDirectory() as name, open(log or os.devnull, "wb") as output:
         folder, binary = Path(name), binary.resolve()
-        command, environment = (_px4 if firmware == "px4" else _ardupilot)(binary, folder, values)
+        start = {"px4": _px4, "ardupilot": _ardupilot, "crazyflie": _crazyflie}[firmware]
+        command, environment = start(binary, folder, values)
         process = subprocess.Popen(
             command,
             cwd=folder,
@@ -99,3 +108,9 @@ def _px4(binary: Path, folder: Path, values: Mapping[str, float]) -> tuple[list[
 def _ardupilot(binary: Path, folder: Path, values: Mapping[str, float]) -> tuple[list[str], dict[str, str]]:
     (folder / "defaults.parm").write_text("".join(f"{name} {value:g}\n" for name, value in values.items()))
     return [str(binary), "--model", "JSON:127.0.0.1", "--defaults", "defaults.parm", "--wipe"], {}
+
+
+def _crazyflie(binary: Path, folder: Path, values: Mapping[str, float]) -> tuple[list[str], dict[str, str]]:
+    """It keeps real time, so it gets the priority that the nodes have."""
+    priority = [] if why_no_real_time() else ["chrt", "-r", str(HIGHEST)]
+    return [*priority, str(binary), str(physics.PORT), "127.0.0.1"], {}
