@@ -1,4 +1,4 @@
-"""Run a PX4, ArduCopter or Crazyflie SITL binary in a fresh folder, set up for a vehicle file and for motion capture."""
+"""Run a PX4, ArduCopter or Crazyflie SITL binary in a fresh folder, set up for a vehicle file and for poses."""
 
 import os
 import signal
