@@ -57,20 +57,25 @@ def review(record: FlightRecord) -> Review:
         return Review([], judge_sensors(record, unstable=False).remarks + remarks)
     readings = dict(_read_axes(record, vehicle, flown))
     objection = gate_objection(vehicle, flown)
-    sensors = judge_sensors(record, bool(objection) or any(s.steady for _, found in readings.values() for s in found))
+    partners = _partners(record)
+    ratios = {} if flown.law else {axis: damping(vehicle, flown, partners.get(axis, (axis,))) for axis in readings}
+    steady = any(symptom.steady for _, symptoms in readings.values() for symptom in symptoms)
+    poorly_damped = [axis for axis, ratio in ratios.items() if ratio < POOR_DAMPING]
+    sensors = judge_sensors(record, unstable=bool(objection or steady or poorly_damped))
     if sensors.decisive:
         return Review([], sensors.remarks)
     if objection:
         remarks.append(f"These gains fail the stability gate: {objection}.")
+    elif poorly_damped:
+        remarks.append(f"By the linear model these gains leave {' and '.join(poorly_damped)} barely damped.")
     if flown.law:
         remarks.append(_other_law(flown))
     advice: list[Advice] = []
     calmed: set[str] = set()
-    tuning, partners = flown, _partners(record)
+    tuning = flown
     for axis, (error, symptoms) in readings.items():
         loops = partners.get(axis, (axis,))
-        ratio = damping(vehicle, flown, loops) if sensors.suspects and not flown.law else 0.0
-        if sensors.suspects and (flown.law or ratio >= POOR_DAMPING):
+        if sensors.suspects and axis not in poorly_damped:
             symptoms = [symptom for symptom in symptoms if symptom.kind != "oscillation" or symptom.steady]
         if not symptoms or axis in calmed:
             continue
@@ -80,7 +85,7 @@ def review(record: FlightRecord) -> Review:
             advice.append(Advice(axis, symptom.kind, _finding(axis, symptom), ""))
             continue
         calmed.update(loops if swings else ())
-        if ratio >= GOOD_DAMPING if swings else sensors.noisy_motors:
+        if sensors.suspects and (ratios[axis] >= GOOD_DAMPING if swings else sensors.noisy_motors):
             words = _not_a_gain(sensors.suspects) if swings else NO_HIGHER_GAINS
             advice.append(Advice(axis, symptom.kind, _finding(axis, symptom), words))
             continue

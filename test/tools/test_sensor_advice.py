@@ -41,13 +41,16 @@ def test_vibration_that_shakes_the_motors_is_named_and_no_gain_is_advised():
 
 
 @pytest.mark.slow
-def test_a_rough_flight_is_not_taken_for_an_oscillation_but_one_in_it_is_found():
-    def oscillating(*gains):
-        out = recorded("hover", "paper_tuned", *WINDY, "scenario.roughness=1", *gains)
-        return [piece.axis for piece in review(load_record(out)).advice if piece.symptom == "oscillation"]
+def test_a_rough_flight_is_not_taken_for_an_oscillation_nor_bad_gains_for_vibration():
+    def reviewed(*settings):
+        found = review(load_record(recorded("hover", "paper_tuned", *WINDY, *settings)))
+        assert not any("is the trouble" in remark for remark in found.remarks)
+        return [piece.axis for piece in found.advice if piece.symptom == "oscillation"], " ".join(found.remarks)
 
-    assert oscillating() == []
-    assert oscillating("gains.x.k1=3.6", "gains.x.k2=3.6", "stability_check=false")[:1] == ["pitch"]
+    too_stiff = ("gains.x.k1=3.6", "gains.x.k2=3.6", "stability_check=false")
+    assert reviewed("scenario.roughness=1")[0] == []
+    assert "pitch and x barely damped" in reviewed("scenario.roughness=1", *too_stiff)[1]
+    assert reviewed("scenario.effects.vibration=1", "gains.x.k1=4", "gains.x.k2=4", too_stiff[2])[0][:1] == ["pitch"]
 
 
 def test_only_swings_that_keep_time_are_steady():
@@ -57,3 +60,17 @@ def test_only_swings_that_keep_time_are_steady():
     pushed = np.fft.irfft(spectrum / (s * s + 0.6 * s + 1.0))
     found = [find_symptoms(t, 0.03 * error / error.std(), 0.005, 5.0)[0] for error in (pushed, np.sin(5.0 * t))]
     assert [(symptom.kind, symptom.steady) for symptom in found] == [("oscillation", False), ("oscillation", True)]
+
+
+@pytest.mark.slow
+def test_an_undeclared_pose_delay_is_named():
+    out = recorded("step", "default", *WINDY, "scenario.model_error.pose_delay_s=0.085")
+    assert any(remark.startswith("The poses' delay is") for remark in review(load_record(out)).remarks)
+
+
+@pytest.mark.slow
+def test_a_failsafe_that_names_the_mounting_leaves_the_gains_alone():
+    found = review(
+        load_record(recorded("step", "default", *WINDY, "scenario.model_error.marker_rotation_deg=[0, 0, 90]"))
+    )
+    assert found.advice == [] and "and not a gain, is the trouble" in found.remarks[-1]
