@@ -11,7 +11,7 @@ from ics_bridge.part import BridgePart
 from ics_common import topics
 from ics_common.errors import RefusedError
 from ics_common.part import Context
-from ics_common.signals import Event, Level, Motors
+from ics_common.signals import Command, Event, Level, Motors
 from ics_common.stream import Transport
 from ics_tools.flight.setup import FlightSetup
 from ics_tools.flight.software import FlightSoftware
@@ -48,7 +48,7 @@ class Rehearsal:
         self.emulator, self.bridge = self._vehicle.emulator, self._link.bridge
         self.software = FlightSoftware(setup, context, [self._vehicle, self._link, MocapPart(context)], auto)
         if any(fault.kind == "nan_commands" for fault in setup.scenario.faults):
-            self.software.graph.intercept(topics.MOTORS, self._spoil)
+            self.software.graph.intercept(topics.COMMANDS[level], self._spoil)
         self._living = self.software.graph.parts
 
     @property
@@ -75,8 +75,12 @@ class Rehearsal:
             if part.tick_period:
                 part.tick()
 
-    def _spoil(self, motors: Motors) -> Motors:
-        return Motors(motors.t, (nan, *motors.commands[1:])) if self._simulator.script.find("nan_commands") else motors
+    def _spoil(self, command: Command) -> Command:
+        if not self._simulator.script.find("nan_commands"):
+            return command
+        if isinstance(command, Motors):
+            return Motors(command.t, (nan, *command.commands[1:]))
+        return command._replace(thrust=nan)
 
     def _act(self, fault: Fault) -> None:
         if fault.kind == "gain_change":

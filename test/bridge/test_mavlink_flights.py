@@ -52,6 +52,7 @@ def test_a_mission_is_flown_and_ends_disarmed(name, level):
     [
         ("kind: node_killed, node: position_controller", "backup"),
         ("kind: node_killed, node: qball2_bridge", "bridge_lost"),
+        pytest.param("kind: nan_commands", "backup", marks=pytest.mark.slow),
         ("kind: link_down", "link_lost"),
         ("kind: link_down, duration_s: 0.5", "link_lost"),
         ("kind: mocap_hidden", "mocap_lost"),
