@@ -49,12 +49,14 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["ics_*", "quad_sim*"]),
+    package_data={"ics_tools.cockpit": ["page/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         *shared_files(),
     ],
     install_requires=[
+        "aiohttp",
         "lz4",
         "mcap>=1.6",
         "numpy>=1.26",
@@ -81,6 +83,7 @@ setup(
             "hypothesis",
             "mujoco",
             "mypy",
+            "playwright",
             "psutil",
             "pytest",
             "pytest-xdist",

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from ics_common.files.document import Entry
 from ics_common.files.schema import build
@@ -18,11 +18,13 @@ class LoopOptions:
     stability_check: bool = option(True, "Refuse gains that are not stable enough on this vehicle.")
     min_phase_margin: float = option(15.0, "The least phase margin of any loop, in degrees.", 0, 80)
     min_gain_margin: float = option(2.0, "The least that any loop's gain must be able to rise, in dB.", 0, 20)
+    hold: Literal["gamma", "ki"] = option("gamma", "What a change of kp or kd keeps: gamma, as in the paper, or ki.")
     derivative_cutoff: float = option(0.0, "Low-pass on the error's derivative alone, rad/s; 0 is none.", 0, 1000)
     robust_epsilon: float = option(0.0, "The ε of the robust term −h²e₂/(4ε); 0 leaves the term out.", 0, 1e9)
 
 
 GATE_OPTIONS = ("stability_check", "min_phase_margin", "min_gain_margin")
+LIVE_OPTIONS = (*GATE_OPTIONS, "hold")
 """The only options that may change while a node runs."""
 
 

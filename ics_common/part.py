@@ -91,6 +91,8 @@ class Context:
     """The start-up parameters that were given, by name."""
     loaded: Mapping[type, Any] = field(default_factory=dict)
     """What the runner has ready, by type. It takes the place of the file or the address that a parameter names."""
+    on_ros: bool = False
+    """Other people's nodes can reach the part."""
 
     def load(self, kind: type[T], read: Callable[[], T]) -> T:
         ready: T | None = self.loaded.get(kind)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from ics_common.errors import RefusedError, suggest
 from ics_common.files.document import Entry
 from ics_common.files.gain_file import check_name, is_wiring
-from ics_common.options import GATE_OPTIONS, nodes_with
+from ics_common.options import LIVE_OPTIONS, nodes_with
 from ics_common.part import Parameter, Part
 
 GAIN_SET = Parameter("gain_set", "", "A shipped gain set's name, or a gain file. Empty means the vehicle's own.")
@@ -43,7 +43,7 @@ def option_parameters(options: Any) -> list[Parameter]:
             getattr(options, field.name),
             field.metadata["description"],
             field.metadata["range"],
-            live=field.name in GATE_OPTIONS,
+            live=field.name in LIVE_OPTIONS,
         )
         for field in dataclasses.fields(options)
     ]

@@ -24,9 +24,9 @@ _DESCRIPTIONS = {
     "k1": "Backstepping gain on the error. Setting it holds k2 and gamma.",
     "k2": "Backstepping gain on the virtual control's error. Setting it holds k1 and gamma.",
     "gamma": "Adaptation gain. Setting it holds k1 and k2.",
-    "kp": "Proportional gain, 1 + k1·k2 + gamma. Setting it holds kd and gamma.",
+    "kp": "Proportional gain, 1 + k1·k2 + gamma. Setting it holds kd, and gamma or ki: see hold.",
     "ki": "Integral gain, gamma·k1. Setting it holds kp and kd.",
-    "kd": "Derivative gain, k1 + k2. Setting it holds kp and gamma.",
+    "kd": "Derivative gain, k1 + k2. Setting it holds kp, and gamma or ki: see hold.",
 }
 
 

@@ -7,7 +7,7 @@ from math import radians
 from ics_common.errors import InputError, RefusedError
 from ics_common.files.document import Entry
 from ics_common.files.gain_file import check_name
-from ics_common.options import ATTITUDE, AXES, GATE_OPTIONS, POSITION
+from ics_common.options import ATTITUDE, AXES, LIVE_OPTIONS, POSITION
 from ics_common.signals import Event, Level, LinkStatus, Settings
 from ics_common.vehicle import Vehicle
 from ics_controller.analysis.margins import (
@@ -83,7 +83,7 @@ class Tuner:
             raise RefusedError(str(error)) from None
         before, after = vars(present.options_of(node)), vars(wanted.options_of(node))
         options = [name for name in before if before[name] != after[name]]
-        if fixed := [name for name in options if name not in GATE_OPTIONS]:
+        if fixed := [name for name in options if name not in LIVE_OPTIONS]:
             raise RefusedError(f"{fixed[0]} is fixed at start-up. Set it in the gain file and launch again.")
         changed = {axis for axis in AXES[node] if wanted.gains[axis] != present.gains[axis]}
         # With a check off, any loop may be the one to warn of.

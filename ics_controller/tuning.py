@@ -29,6 +29,8 @@ from ics_controller.backstepping.gains import AxisGains, resolve
 from ics_controller.laws.chosen import ChosenLaw, choose_law, heard_law
 from ics_controller.laws.source import OURS
 
+_HOLDS_KI = "holds_ki"
+"""`hold` on a `gains` topic, which carries only numbers."""
 _OPTION_FIELD = {POSITION: "position", ATTITUDE: "attitude", ESTIMATOR: "estimator"}
 
 
@@ -73,6 +75,9 @@ class Tuning:
     def options_of(self, node: str) -> Any:
         return getattr(self, _OPTION_FIELD[node])
 
+    def hold_of(self, axis: str) -> str:
+        return (self.position if axis in AXES[POSITION] else self.attitude).hold
+
     def gains_of(self, node: str) -> list[AxisGains]:
         return [self.gains[axis] for axis in AXES[node]]
 
@@ -86,7 +91,10 @@ class Tuning:
     def published(self, node: str) -> dict[str, float]:
         """What a node says on its `gains` topic."""
         facts = self.law.facts() if self.law and node == POSITION else {}
-        return {name: float(value) for name, value in self.parameters(node).items()} | facts
+        numbers = self.parameters(node)
+        if hold := numbers.pop("hold", ""):
+            numbers[_HOLDS_KI] = hold == "ki"
+        return {name: float(value) for name, value in numbers.items()} | facts
 
     def with_published(self, node: str, values: Mapping[str, float]) -> "Tuning":
         """The tuning with one node's part replaced by what that node published."""
@@ -96,6 +104,8 @@ class Tuning:
             }
             usual = asdict(OPTIONS[node]())
             options = OPTIONS[node](**{name: type(usual[name])(values[name]) for name in usual.keys() & values.keys()})
+            if values.get(_HOLDS_KI):
+                options = replace(options, hold="ki")
             law = heard_law(values) if node == POSITION else self.law
         except (KeyError, ValueError, OverflowError):
             return self  # No node of ours sent this, and it must not end one that flies.
@@ -122,7 +132,7 @@ class Tuning:
                     continue
                 numbers = {name.removeprefix(prefix): entry.number(name) for name, entry in given.items()}
                 try:
-                    gains[axis] = resolve(numbers, gains.get(axis))
+                    gains[axis] = resolve(numbers, gains.get(axis), options[_OPTION_FIELD[node]].hold)
                 except RefusedError as error:
                     place = next(iter(given.values())).place
                     raise RefusedError(f"{place}: the {axis} gains are not feasible: {error}.") from None

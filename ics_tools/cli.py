@@ -14,6 +14,7 @@ from ics_common.files.resources import VERSION
 COMMANDS = {
     "sim": ("sim", "fly a scenario in one process, without ROS"),
     "launch": ("launch", "start the ROS nodes, in simulation or for flight"),
+    "cockpit": ("cockpit", "serve a page to watch, fly and tune from"),
     "param": ("param", "read or change a running node's parameters"),
     "arm": ("service", "start the motors at idle"),
     "takeoff": ("service", "climb to the hover point"),

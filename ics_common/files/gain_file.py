@@ -10,7 +10,7 @@ from ics_common.files.resources import find_config
 from ics_common.options import (
     AXES,
     ESTIMATOR,
-    GATE_OPTIONS,
+    LIVE_OPTIONS,
     OPTIONS,
     EstimatorOptions,
     nodes_with,
@@ -88,7 +88,7 @@ def layer_of(settings: Mapping[str, Entry]) -> Layer:
             layer[node][name] = entry
             continue
         owners = _owners(full_name, entry)
-        if len(owners) > 1 and full_name not in GATE_OPTIONS:
+        if len(owners) > 1 and full_name not in LIVE_OPTIONS:
             raise entry.error(f"both controllers have '{full_name}'. Write it as {owners[0]}.{full_name}.")
         for owner in owners:
             layer[owner][full_name] = entry

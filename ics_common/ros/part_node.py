@@ -32,7 +32,14 @@ class PartNode(FlightNode):
         values |= {p.name: self.setting(p.name, p.value, p.description, p.limits) for p in kind.PARAMETERS}
         self.part = part = kind(
             Context(
-                self.vehicle, self.now, self.linked, self.lockstep, self._read_level(), self.real_time_factor, values
+                self.vehicle,
+                self.now,
+                self.linked,
+                self.lockstep,
+                self._read_level(),
+                self.real_time_factor,
+                values,
+                on_ros=True,
             )
         )
         for parameter in part.tuning_parameters():

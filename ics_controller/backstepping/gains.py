@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import ceil, floor, isclose, isfinite, log10, sqrt
+from math import ceil, floor, inf, isclose, isfinite, log10, sqrt
 
 import numpy as np
 
@@ -75,10 +75,13 @@ class AxisGains:
         return cls(k1, min(product / k1, k1), gamma)
 
     @classmethod
-    def from_pid(cls, kp: float, ki: float, kd: float) -> "AxisGains":
+    def from_pid(cls, kp: float, ki: float, kd: float, near: float = inf) -> "AxisGains":
         """Eqs. (10) and (11) solved with ki given, which the paper does not do.
 
         k1 is the largest root in (0, kd) of k³ − kd·k² + (kp − 1)·k − ki. It may be below k2.
+
+        With `near`, it is the root nearest to that.
+
         """
         _check_ranges({"kp": kp, "ki": ki, "kd": kd})
         if ki == 0.0:
@@ -97,14 +100,15 @@ class AxisGains:
         residual = {k: abs(float(np.polyval(cubic, k))) / (k * kp) for k in real}
         if not real:
             raise RefusedError(f"ki {ki:g} is too near its limit of {(kp - 1) * kd:g}; lower it")
-        k1 = max(k for k in real if residual[k] <= max(ROUNDING, min(residual.values())))
+        roots = [k for k in real if residual[k] <= max(ROUNDING, min(residual.values()))]
+        k1 = min(roots, key=lambda k: abs(k - min(near, kd)))
         return cls(k1, kd - k1, ki / k1)
 
 
-def resolve(given: Mapping[str, float], present: AxisGains | None = None) -> AxisGains:
+def resolve(given: Mapping[str, float], present: AxisGains | None = None, hold: str = "gamma") -> AxisGains:
     """The gains after setting any of the six names together. What is not set is held from `present`.
 
-    k1, k2 and gamma hold each other; kp and kd hold each other and gamma; ki holds kp and kd.
+    k1, k2 and gamma hold each other; ki holds kp and kd; kp and kd hold each other, and gamma or ki as `keeps_ki` says.
     """
     _check_ranges(given)
     held = present.as_dict() if present else {}
@@ -127,8 +131,12 @@ def resolve(given: Mapping[str, float], present: AxisGains | None = None) -> Axi
         gains = AxisGains(known["k1"], known["k2"], known["gamma"])
     elif "ki" in known and "gamma" not in known:
         gains = AxisGains.from_pid(take("kp"), known["ki"], take("kd"))
+    elif present and "gamma" not in known:
+        gains = _with_pd(present, take("kp"), take("kd"), hold)
     else:
         gains = AxisGains.from_pd(take("kp"), take("kd"), take("gamma"))
+        if present and present.k1 < present.k2 and not {"kp", "kd"} <= known.keys():
+            gains = AxisGains(gains.k2, gains.k1, gains.gamma)  # An edit must not swap them: ki is gamma·k1.
     for name, value in given.items():
         if not isclose(value, getattr(gains, name), rel_tol=AGREEMENT, abs_tol=1e-9):
             raise RefusedError(
@@ -136,6 +144,28 @@ def resolve(given: Mapping[str, float], present: AxisGains | None = None) -> Axi
                 f"make {name} {getattr(gains, name):g}, not {value:g}; give one form only"
             )
     return gains
+
+
+def keeps_ki(gains: AxisGains, hold: str) -> bool:
+    """Whether a change of kp or kd keeps ki. Otherwise it keeps gamma, as in the paper.
+
+    Eq. (12) makes k1 the larger root. Where it was the smaller, keeping gamma would multiply ki by k2/k1.
+    """
+    return hold == "ki" or gains.k1 < gains.k2
+
+
+def _with_pd(present: AxisGains, kp: float, kd: float, hold: str) -> AxisGains:
+    if keeps_ki(present, hold):
+        return AxisGains.from_pid(kp, present.ki, kd, near=present.k1)
+    try:
+        return AxisGains.from_pd(kp, kd, present.gamma)
+    except RefusedError as error:
+        try:
+            AxisGains.from_pid(kp, present.ki, kd)
+        except RefusedError:
+            raise error from None
+        cure = f"keeping ki at {present.ki:.4g} in place of gamma is feasible, so set hold to ki, or give ki too"
+        raise RefusedError(f"{error}; {cure}") from None
 
 
 def _infer(known: dict[str, float]) -> None:

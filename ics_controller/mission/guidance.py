@@ -71,6 +71,10 @@ class Guidance:
     def go_to(self, position: Vector, yaw: float) -> None:
         self._fly(move_to(self.reference, position, yaw, self._limits))
 
+    def jump_to(self, position: Vector, yaw: float) -> None:
+        self.reference = Reference(self.reference.t, position, yaw=yaw)
+        self._plan.clear()
+
     def fly_path(self, path: FlightPath) -> None:
         """Move smoothly to the path's start, unless the reference already matches it, and fly it."""
         here = self.reference

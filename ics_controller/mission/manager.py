@@ -1,11 +1,11 @@
 """The flight manager: states, commands and failsafes."""
 
-from math import degrees, inf, isfinite, radians
+from math import degrees, hypot, inf, isfinite, radians
 
 from ics_common.descent import ForceBalance, descent_deadline, overdue_speed
 from ics_common.errors import RefusedError
 from ics_common.filters import Held
-from ics_common.frames import Vector, tilt
+from ics_common.frames import Vector, add, tilt
 from ics_common.mission import Mission
 from ics_common.signals import (
     BRIDGE_LOST,
@@ -22,6 +22,7 @@ from ics_common.signals import (
     Phase,
     Reference,
 )
+from ics_common.step_request import StepRequest
 from ics_common.vehicle import Vehicle
 from ics_controller.mission.contact import ContactDetector
 from ics_controller.mission.guidance import Guidance
@@ -31,6 +32,9 @@ from ics_controller.trajectories.base import FLOOR_CLEARANCE, FlightPath, requir
 
 AUTO_ARM_TIMEOUT_S = 20.0
 """An automatic flight gives up if it cannot arm for this many seconds."""
+
+
+STEP_INTERVAL_S = 2.0
 
 
 class FlightManager:
@@ -62,6 +66,7 @@ class FlightManager:
         self._bridge_silent = Held(0.1)
         self._coasting = self._ending = self._takeoff_waits = False
         self._pose_notes = PoseNotes(vehicle)
+        self._next_step_time = -inf
         self.health = health
         self.state = FlightState()
         self.events: list[Event] = []
@@ -78,6 +83,12 @@ class FlightManager:
 
     def arm(self, now: float | None = None) -> None:
         """`now` lets stale sensors be noticed. It defaults to the newest estimate's time."""
+        self.check_arming(now)
+        self._auto_arm, self._takeoff_waits, self._armed_time = False, False, self.state.t
+        self._enter(Phase.ARMED, failsafe="", blind=False)
+
+    def check_arming(self, now: float | None = None) -> None:
+        """Raise what `arm` would, and change nothing."""
         self._require("arm", Phase.DISARMED)
         try:
             if self._ending:
@@ -87,8 +98,6 @@ class FlightManager:
                 raise RefusedError("the hover point would be above the geofence; lower mission.height_m")
         except RefusedError as error:
             raise RefusedError(f"Cannot arm: {error}.") from None
-        self._auto_arm, self._takeoff_waits, self._armed_time = False, False, self.state.t
-        self._enter(Phase.ARMED, failsafe="", blind=False)
 
     def takeoff(self) -> None:
         """The climb starts once the motors follow our thrust, so that nothing winds up while an autopilot spools."""
@@ -120,15 +129,34 @@ class FlightManager:
         """A goal at z = 0 exactly, as RViz's 2D goals are, keeps the height."""
         self._require("go to a goal", Phase.HOVER, Phase.PATH)
         x, y, z = position
-        goal, limits = (x, y, z or self.reference.position[2]), self._vehicle.limits
+        goal = x, y, z or self.reference.position[2]
+        self._check_goal(goal, yaw)
+        self._auto = False
+        self._guidance.go_to(goal, yaw)
+        self._enter(Phase.HOVER)
+
+    def test_step(self, step: StepRequest) -> None:
+        """Make the reference jump, with no feedforward, to show how the feedback alone answers."""
+        self._require("take a test step", Phase.HOVER, Phase.PATH)
+        here, (axis, size) = self.reference, step.only_axis()
+        if hypot(*here.velocity, *here.acceleration, here.yaw_rate) > 1e-3:
+            raise RefusedError("A test step needs a hover. Wait until the reference has stopped.")
+        if here.t < self._next_step_time:
+            raise RefusedError(f"Test steps must be {STEP_INTERVAL_S:g} s apart, so that they cannot add up.")
+        goal, yaw = add(here.position, (step.x, step.y, step.z)), here.yaw + step.yaw
+        self._check_goal(goal, yaw)
+        self._auto, self._next_step_time = False, here.t + STEP_INTERVAL_S
+        self._guidance.jump_to(goal, yaw)
+        self._enter(Phase.HOVER)
+        self.events.append(Event(here.t, f"test_step/{axis}", f"Test step of {size:.3g} in {axis}.", value=size))
+
+    def _check_goal(self, goal: Vector, yaw: float) -> None:
+        (x, y, _), limits = goal, self._vehicle.limits
         inside = all(a < p < b for a, p, b in zip(limits.geofence_min_m, goal, limits.geofence_max_m))
         if not (inside and isfinite(yaw)):
             raise RefusedError(f"The goal ({x:g}, {y:g}, {goal[2]:g}) is outside the geofence or not finite.")
         if goal[2] < self.floor + FLOOR_CLEARANCE:
             raise RefusedError(f"The goal is within {FLOOR_CLEARANCE:g} m of the floor. Call land instead.")
-        self._auto = False
-        self._guidance.go_to(goal, yaw)
-        self._enter(Phase.HOVER)
 
     def land(self) -> None:
         """Land, or disarm if still on the floor."""

@@ -10,12 +10,11 @@ from ics_common.frames import heading, normalize
 from ics_common.messages import WORLD_FRAME, Goal, is_room_frame
 from ics_common.mission import MAX_TIMESCALE, Mission, load_mission
 from ics_common.part import Context, Parameter, Part, Status, Use
-from ics_common.signals import POWERED, Level, Odometry
+from ics_common.signals import POWERED, Event, Level, Odometry
+from ics_common.step_request import TEST_STEP, StepRequest
 from ics_controller.mission.health import Health
 from ics_controller.mission.manager import FlightManager
 from ics_controller.trajectories.base import FlightPath
-from ics_controller.trajectories.feed import TRAJECTORY
-from ics_controller.trajectories.inbox import TrajectoryInbox
 from ics_controller.trajectories.load import load_path
 
 TICK_PERIOD = 0.05
@@ -42,7 +41,7 @@ class ManagerPart(Part):
         self.manager = manager = FlightManager(
             vehicle, mission, path, health, self.setting("auto"), self.setting("auto_arm")
         )
-        self._trajectories = TrajectoryInbox(vehicle, manager)
+        self._step_trajectories: Callable[[], None] = lambda: None
         self._publish_reference = self.output(topics.REFERENCE)
         self._publish_state = self.output(topics.FLIGHT_STATE)
 
@@ -54,7 +53,9 @@ class ManagerPart(Part):
         for node, topic in topics.GAINS.items():
             self.input(topic, partial(health.set_settings, node))
         self.input(topics.GOAL, self._take_goal)
-        self.input(TRAJECTORY, self._trajectories.receive)
+        self.input(TEST_STEP, self._take_test_step)
+        if context.on_ros:
+            self._take_trajectories()
         self.step_on(self._step, topics.ODOM)
         if context.linked:
             self.input(topics.LINK, keep("link"))
@@ -62,7 +63,7 @@ class ManagerPart(Part):
             self.tick_period = TICK_PERIOD
 
         commands: dict[str, Callable[[], None]] = {
-            "arm": lambda: manager.arm(context.now() if context.linked else None),
+            "arm": lambda: manager.arm(self._now()),
             "takeoff": manager.takeoff,
             "start": manager.start,
             "land": manager.land,
@@ -76,8 +77,14 @@ class ManagerPart(Part):
             self._publish_state(self.manager.state)
 
     def status(self) -> Status:
-        state = self.manager.state
-        return Level.ERROR if state.failsafe else Level.OK, state.phase.value, {"failsafe": state.failsafe}
+        state, refusal = self.manager.state, ""
+        try:
+            if state.phase not in POWERED:
+                self.manager.check_arming(self._now())
+        except RefusedError as error:
+            refusal = str(error)
+        values = {"failsafe": state.failsafe, "arming_refused": refusal}
+        return Level.ERROR if state.failsafe else Level.OK, state.phase.value, values
 
     def interrupt(self) -> None:
         if self.context.linked:
@@ -87,6 +94,27 @@ class ManagerPart(Part):
     def may_exit(self) -> bool:
         return not (self.context.linked and self.manager.state.phase in POWERED)
 
+    def _now(self) -> float | None:
+        """A simulator's time is that of the newest estimate."""
+        return self.context.now() if self.context.linked else None
+
+    def _take_trajectories(self) -> None:
+        # Imported here, since it loads SciPy, and a flight without ROS would start a second later for nothing.
+        from ics_controller.trajectories.feed import TRAJECTORY
+        from ics_controller.trajectories.inbox import TrajectoryInbox
+
+        inbox = TrajectoryInbox(self.vehicle, self.manager)
+        self.input(TRAJECTORY, inbox.receive)
+        self._step_trajectories = inbox.step
+
+    def _take_test_step(self, step: StepRequest) -> None:
+        manager = self.manager
+        try:
+            manager.test_step(step)
+        except RefusedError as error:
+            manager.events.append(Event(manager.state.t, "test_step_refused", str(error), Level.WARN))
+        self.announce(manager.events)
+
     def _read_mission(self) -> Mission:
         trajectory = map(self.setting, ("trajectory", "timescale", "vehicle_id", "columns"))
         return load_mission(self.setting("scenario")).with_trajectory(*trajectory)
@@ -94,7 +122,7 @@ class ManagerPart(Part):
     def _step(self, odometry: Odometry) -> None:
         manager = self.manager
         if manager.step(odometry):
-            self._trajectories.step()
+            self._step_trajectories()
             self.announce(manager.events)
             self._publish_reference(manager.reference)
             self._publish_state(manager.state)

@@ -5,6 +5,7 @@ from argparse import REMAINDER, ArgumentParser, Namespace
 import yaml
 
 from ics_common.errors import InputError
+from ics_common.options import GAIN_NAMES
 from ics_tools.commands.common import add_timeout_argument
 from ics_tools.ros.availability import require_ros
 
@@ -38,4 +39,7 @@ def run(arguments: Namespace) -> int:
         else:
             warning = client.set_parameters(arguments.node, list(zip(words[::2], words[1::2])))
             print(f"Set, with a warning: {warning}" if warning else "Set.")
+            for axis in dict.fromkeys(name.split(".")[1] for name in words[::2] if name.startswith("gains.")):
+                gains = client.get_parameters(arguments.node, [f"gains.{axis}.{name}" for name in GAIN_NAMES])
+                print(f"{axis}: " + ", ".join(f"{name} {value:.4g}" for name, value in zip(GAIN_NAMES, gains.values())))
     return 0

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 import time
 from contextlib import suppress
 from importlib.util import find_spec
@@ -15,11 +16,12 @@ from ics_tools.flight.setup import FlightSetup
 from ics_tools.launching.description import LOG_NODE, Argument, NodePlan, Program, Values
 from ics_tools.launching.recording import plan_recorder, recorder_node_name
 from ics_tools.launching.supervisor import node_command
-from ics_tools.output import user_path, warn
+from ics_tools.output import need, user_path, warn
 
 OBSERVER_ARGUMENTS = (
     Argument("record", "false", "record every topic as a bag in out/bag"),
     Argument("out", "", "a folder for summary.json and the bag; with record, by default flight_<date>_<time>"),
+    Argument("cockpit", "false", "serve a page to watch, fly and tune from, and print its address"),
     Argument("rviz", "false", "show the vehicle and its paths in RViz"),
 )
 
@@ -49,6 +51,8 @@ def plan_observers(
     observers = Observers(
         [NodePlan("ics_tools", LOG_NODE, shared | log)], _viewers(namespace, shared, rviz), [LOG_NODE]
     )
+    if values.get("cockpit", bool):
+        observers.programs.append(_cockpit(namespace, shared["linked"]))
     if bag and record:
         raw_poses = []
         with suppress(KeyError):  # Only the flight launch has this argument.
@@ -56,6 +60,13 @@ def plan_observers(
         observers.programs.append(plan_recorder(bag, namespace, names(info), shared, list(filter(None, raw_poses))))
         observers.listeners.append(recorder_node_name())
     return observers
+
+
+def _cockpit(namespace: str, linked: bool) -> Program:
+    for library in ("aiohttp", "plotly"):
+        need(library)
+    command = [sys.executable, "-m", "ics_tools.cli", "cockpit", "--namespace", f"/{namespace}"]
+    return Program("cockpit", [*command, "--until-landed"] if linked else command)
 
 
 def _viewers(namespace: str, shared: dict[str, Any], rviz: bool) -> list[Program]:

@@ -1,25 +1,25 @@
 """The page that `ics margins --out` draws."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ics_common.errors import RefusedError
 from ics_common.options import AXES, POSITION
 from ics_common.vehicle import Vehicle
 from ics_controller.analysis.law_model import model_of
 from ics_controller.analysis.linear_model import LinearModel
-from ics_controller.analysis.margins import Margins, affected_loops, gate, margins
+from ics_controller.analysis.margins import Margins, margins
 from ics_controller.analysis.response import OMEGA, settling_time, step_response
-from ics_controller.backstepping.gains import AxisGains
+from ics_controller.backstepping.gains import keeps_ki
 from ics_controller.tuning import Tuning
 from ics_tools.pages.page import GREY, INK, Page, colour, subplots
+from ics_tools.tuning.gain_chart import REGIONS, gain_chart, moved
 from ics_tools.tuning.margin_table import HEADINGS, gates_passed, law_values, margin_rows
 
 GRID_POINTS = 36
-_REGIONS = (("not feasible", "#eceff3"), ("feasible, but too little margin", "#f6c9a8"), ("accepted", "#a8dcc8"))
+CUT_POINTS = 400
+_REGIONS = tuple(zip(REGIONS, ("#eceff3", "#f6c9a8", "#a8dcc8")))
 
 
 def write_margin_page(path: Path, title: str, vehicle: Vehicle, tuning: Tuning, verdict: str) -> Path:
@@ -45,7 +45,9 @@ def write_margin_page(path: Path, title: str, vehicle: Vehicle, tuning: Tuning, 
         if tuning.law and found.axis in tuning.law.axes:
             continue  # The chart is of our own gains.
         page.heading(f"Where the {name} gains can go")
-        page.text(f"With gamma held at {tuning.gains[found.axis].gamma:.4g}, and every other axis as it is.")
+        gains = tuning.gains[found.axis]
+        held = "ki" if keeps_ki(gains, tuning.hold_of(found.axis)) else "gamma"
+        page.text(f"With {held} held at {getattr(gains, held):.4g}, and every other axis as it is.")
         page.figure(_chart(vehicle, tuning, found.axis), 400)
     return page.write(path)
 
@@ -109,12 +111,10 @@ def _steps(model: LinearModel, loops: dict[str, Margins]) -> Any:
 def _chart(vehicle: Vehicle, tuning: Tuning, axis: str) -> Any:
     """The plane of kp and kd, and the paper's two cuts through it."""
     gains = tuning.gains[axis]
-    kd_values = np.linspace(0.0, 2.5 * gains.kd, GRID_POINTS + 1)[1:]
-    kp_values = np.linspace(0.0, 1.0 + gains.gamma + 0.6 * gains.kd**2, GRID_POINTS + 1)[1:]
+    kd_values, kp_values, regions, edge, _ = gain_chart(vehicle, tuning, axis, GRID_POINTS)
     figure = subplots(
         1, 3, horizontal_spacing=0.08, subplot_titles=["", f"at kd {gains.kd:.4g}", f"at kp {gains.kp:.4g}"]
     )
-    regions = [[_region(vehicle, tuning, axis, kp, kd) for kd in kd_values] for kp in kp_values]
     scale = [[(index + end) / 3, fill] for index, (_, fill) in enumerate(_REGIONS) for end in (0, 1)]
     hover = [[_REGIONS[region][0] for region in row] for row in regions]
     heat = {"zmin": 0, "zmax": 2, "colorscale": scale, "showscale": False, "text": hover}
@@ -124,21 +124,16 @@ def _chart(vehicle: Vehicle, tuning: Tuning, axis: str) -> Any:
         figure.add_scatter(
             x=[None], y=[None], name=name, mode="markers", marker={"color": fill, "symbol": "square", "size": 14}
         )
-    edge = 1.0 + gains.gamma + kd_values**2 / 4.0
     figure.add_scatter(x=kd_values, y=edge, name="the paper's limit", line={"color": GREY, "width": 1.5}, row=1, col=1)
 
-    # k1 and k2 are the two branches of one curve each, so each cut is drawn against k.
-    product = gains.k1 * gains.k2
-    k = np.linspace(0.0, gains.kd, 101)
-    middle = np.sqrt(product)
-    wide = np.geomspace(middle, kd_values[-1], 100)
-    for column, branches in (
-        (2, [(1.0 + gains.gamma + half * (gains.kd - half), half) for half in (k[50:], k[:51])]),
-        (3, [(wide + product / wide, half) for half in (wide, product / wide)]),
+    fine_kp, fine_kd = (np.linspace(0.0, values[-1], CUT_POINTS)[1:] for values in (kp_values, kd_values))
+    for column, x, cut in (
+        (2, fine_kp, [moved(tuning, axis, kp, gains.kd) for kp in fine_kp]),
+        (3, fine_kd, [moved(tuning, axis, gains.kp, kd) for kd in fine_kd]),
     ):
-        for index, (x, y) in enumerate(branches):
-            style = {"name": f"k{index + 1}", "line_color": colour(index), "showlegend": column == 2}
-            figure.add_scatter(x=x, y=y, row=1, col=column, **style)
+        for index, name in enumerate(("k1", "k2")):
+            style = {"name": name, "line_color": colour(index), "showlegend": column == 2}
+            figure.add_scatter(x=x, y=[found and getattr(found, name) for found in cut], row=1, col=column, **style)
     both = [gains.k1, gains.k2]
     for column, at, heights in ((1, gains.kd, [gains.kp]), (2, gains.kp, both), (3, gains.kd, both)):
         dot = {"mode": "markers", "marker": {"color": INK, "size": 10}, "showlegend": column == 1}
@@ -150,12 +145,3 @@ def _chart(vehicle: Vehicle, tuning: Tuning, axis: str) -> Any:
     figure.update_yaxes(range=[0, kp_values[-1]], col=1)
     figure.update_layout(legend_y=1.1, margin_t=80)
     return figure
-
-
-def _region(vehicle: Vehicle, tuning: Tuning, axis: str, kp: float, kd: float) -> int:
-    try:
-        gains = AxisGains.from_pd(float(kp), float(kd), tuning.gains[axis].gamma)
-    except RefusedError:
-        return 0
-    results = margins(vehicle, replace(tuning, gains={**tuning.gains, axis: gains}), affected_loops([axis]))
-    return 1 if any(gate(tuning, results)) else 2

@@ -1,0 +1,1 @@
+"""The cockpit: one page in the browser to watch, fly and tune."""
