@@ -82,7 +82,7 @@ FIRMWARES = {
         max_acceleration=(radians(1100.0), radians(1100.0), radians(270.0)),
     ),
     "crazyflie": Firmware(
-        "the Crazyflie's firmware",  # of April 2024, with its PID controller
+        "the Crazyflie",  # of April 2024, with its PID controller
         loop_hz=500.0,
         mix=(0.5, 0.5, 1.0),
         thrust_exponent=1.0,

@@ -22,6 +22,7 @@ from ics_controller.analysis.margins import (
 from ics_controller.analysis.oscillation import OscillationDetector
 from ics_controller.backstepping.law import ControlLaw
 from ics_controller.gain_fade import FADE_TIME
+from ics_controller.idle_settings import remark_on_idle_settings
 from ics_controller.laws.guest import GuestController
 from ics_controller.tuning import Tuning
 
@@ -66,6 +67,7 @@ class Tuner:
         """The tuning that these values would make, and a warning or "". Raises `RefusedError`; changes nothing."""
         wanted, axes = self._propose(values)
         warnings = [check_stability(self._vehicle, wanted, self._node, self._margins(wanted, axes))]
+        warnings.append(remark_on_idle_settings(self._vehicle, self.tuning, wanted))
         if wanted.guest and wanted.gains != self.tuning.gains:
             warnings.append(wanted.remark_on_idle_gains(self.tuning))
             warnings.append(stand_in_warning(self._vehicle.with_measured_delay(self._delay), wanted))

@@ -7,6 +7,7 @@ from typing import Any
 from ics_common import topics
 from ics_common.bounds import at_bound, bound_warnings
 from ics_common.files.gain_file import read_estimator_options
+from ics_common.frames import GRAVITY
 from ics_common.options import ESTIMATOR, EstimatorOptions, with_options
 from ics_common.part import Context, Parameter, Part, Status, Use
 from ics_common.signals import CommandLevel, Event, FlightState, FusionStatus, Imu, Level, Odometry, Settings
@@ -86,6 +87,8 @@ class EstimatorPart(TunedPart):
         inertia = self.estimator.inertia
         bounded = at_bound(self.vehicle, inertia)
         values = {"mass_kg": f"{inertia.mass:.4g}", "at_bound": " ".join(bounded)}
+        if self.vehicle.onboard:
+            values["hover_command"] = f"{self.vehicle.thrust_command(inertia.mass * GRAVITY):.3f}"
         return (Level.WARN, " ".join(bound_warnings(bounded)), values) if bounded else (Level.OK, "running", values)
 
     def _read_options(self) -> EstimatorOptions:

@@ -10,8 +10,9 @@ onboard:
   firmware: ardupilot
   commands: rates                        # or attitude
   hover_command: 0.53                    # MOT_THST_HOVER; this one follows from the motors and battery below
-  rate_p: [0.135, 0.135, 0.9]            # ATC_RAT_*_P. Yaw's is five times stock, with which this frame's heading swings.
-  rate_i: [0.135, 0.135, 0.09]           # ATC_RAT_*_I
+  rate_p: [0.135, 0.135, 0.6]            # ATC_RAT_*_P. Roll and pitch are stock. With stock yaw gains,
+  rate_i: [0.135, 0.135, 0.06]           # ATC_RAT_*_I  this frame's heading swings.
+  angle_p: [4.5, 4.5, 2.0]               # ATC_ANG_*_P
 
 control:
   rate_hz: 200                           # of HIGHRES_IMU: every second turn of ArduPilot's loop

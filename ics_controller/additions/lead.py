@@ -15,7 +15,7 @@ def lead_ratio(options: AttitudeOptions, tilt: bool = False) -> float:
 
 def response_bandwidth(vehicle: Vehicle, options: AttitudeOptions, tilt: bool = False) -> float:
     """How fast a thrust or a torque follows the law's demand, in rad/s: the motors' pole, or the lead filter's."""
-    return vehicle.motors.bandwidth_rad_s * lead_ratio(options, tilt)
+    return vehicle.motors.bandwidth_rad_s * (1.0 if vehicle.onboard else lead_ratio(options, tilt))
 
 
 def response_time(vehicle: Vehicle, options: AttitudeOptions, tilt: bool = False) -> float:

@@ -7,6 +7,7 @@ from ics_common.options import ATTITUDE, AXES, POSITION
 from ics_common.signals import CommandLevel
 from ics_common.vehicle import Vehicle
 from ics_controller.analysis.linear_model import LinearModel, _low_pass
+from ics_controller.analysis.onboard_model import OnboardModel
 from ics_controller.analysis.transfer import Transfer, s
 from ics_controller.backstepping.law import robust_gain
 from ics_controller.backstepping.uncertainty import attitude_uncertainty
@@ -67,13 +68,19 @@ class LawModel(LinearModel):
         return loop * _low_pass(options.derivative_cutoff, vehicle.period) if options.derivative_cutoff else loop
 
 
+class OnboardLawModel(OnboardModel, LawModel):
+    """Another law's feedback, around an autopilot's own loops."""
+
+
 def model_of(vehicle: Vehicle, tuning: Tuning) -> LinearModel:
     """The model of the law that flies. It holds for `modelled_axes` alone."""
-    return LawModel(vehicle, tuning) if tuning.guest and tuning.guest.model else LinearModel(vehicle, tuning)
+    ours, guests = (OnboardModel, OnboardLawModel) if vehicle.onboard else (LinearModel, LawModel)
+    return (guests if tuning.guest and tuning.guest.model else ours)(vehicle, tuning)
 
 
-def modelled_axes(tuning: Tuning) -> tuple[str, ...]:
+def modelled_axes(vehicle: Vehicle, tuning: Tuning) -> tuple[str, ...]:
     """Under a law with no model, only our own attitude loops can be judged, and only if they fly."""
+    inner = () if vehicle.level is CommandLevel.ATTITUDE else AXES[ATTITUDE]
     if tuning.guest is None or tuning.guest.model:
-        return AXES[ATTITUDE] + AXES[POSITION]
-    return AXES[ATTITUDE] if tuning.level is CommandLevel.ATTITUDE else ()
+        return inner + AXES[POSITION]
+    return inner if tuning.level is CommandLevel.ATTITUDE else ()

@@ -12,6 +12,7 @@ from ics_common.options import ATTITUDE, AXES, POSITION
 from ics_common.vehicle import Vehicle
 from ics_controller.analysis.law_model import model_of, modelled_axes
 from ics_controller.analysis.linear_model import Loop
+from ics_controller.analysis.onboard_model import unstable_on_board
 from ics_controller.analysis.transfer import Polynomial, Transfer, is_hurwitz
 from ics_controller.tuning import Tuning
 
@@ -84,7 +85,7 @@ def margins(vehicle: Vehicle, tuning: Tuning, axes: Iterable[str] = INNER_FIRST)
     model = model_of(vehicle, tuning)
     tilts = ("pitch",) if tuning.alike("roll", "pitch") else ("pitch", "roll")
     results = []
-    for axis in filter(modelled_axes(tuning).__contains__, axes):
+    for axis in filter(modelled_axes(vehicle, tuning).__contains__, axes):
         carriers = ("",) if axis not in ("x", "y") else ("roll",) if axis == "y" and len(tilts) == 1 else tilts
         found = (loop_margins(model.loop(axis, through)) for through in carriers)
         results.append(min(found, key=lambda result: result.phase_margin_deg))
@@ -139,6 +140,16 @@ def check_stability(vehicle: Vehicle, tuning: Tuning, node: str = "", results: l
     guest = tuning.guest
     standing, waived = gate(tuning, margins(vehicle, tuning) if results is None else results, node)
     where = f"{vehicle.name} with {guest.name}" if guest else vehicle.name
+    if tuning.attitude.stability_check and (axes := unstable_on_board(vehicle)):
+        raise RefusedError(
+            f"On {vehicle.name}, the autopilot's own loop is unstable in {' and '.join(axes)}, whatever our gains. If "
+            "a pilot can fly it, correct the vehicle file: its onboard section, inertia_kg_m2 and motors."
+        )
+    if standing and vehicle.onboard and not guest:
+        raise RefusedError(
+            f"On {where}, {standing}. Behind an autopilot, an attitude loop's only gain is k1, and x and y must be "
+            "slower than the tilt that carries them. `ics tune` finds gains that pass."
+        )
     if standing and guest:
         raise RefusedError(
             f"On {where}, {standing}. With the same --controller, `ics margins` shows every loop"

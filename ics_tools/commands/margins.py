@@ -39,6 +39,6 @@ def run(arguments: Namespace) -> int:
         print(json.dumps({"accepted": accepted, "reason": reason, "loops": loops, "page": page} | law))
     else:
         verdict = f"Refused. {reason}" if not accepted else reason or f"Accepted by {gates_passed(tuning)}."
-        lines = [title, format_margins(tuning, results), verdict, setup.remark, page and f"Drew {page}"]
+        lines = [title, format_margins(vehicle, tuning, results), verdict, setup.remark, page and f"Drew {page}"]
         print("\n".join(filter(None, lines)))
     return int(not accepted)

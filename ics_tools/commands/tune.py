@@ -69,7 +69,7 @@ def run(arguments: Namespace) -> int:
         found = {"file": str(out), "loops": margins_as_json(tuning, results), "flights": summaries}
         print(json.dumps(found | law_as_json(tuning)))
         return 0
-    print(format_margins(tuning, results))
+    print(format_margins(vehicle, tuning, results))
     for label, flight in zip(("as described", "with model errors"), flights):
         errors = ", ".join(f"{100 * error:.2f}" for error in flight.mae_m)
         print(f"Flown with a payload and a gust, {label}: landed, mean error ({errors}) cm")

@@ -19,6 +19,8 @@ class SensorLoop:
     """Sensors in, motor commands out. It arms itself and flies the mission."""
 
     def __init__(self, setup: FlightSetup) -> None:
+        if setup.vehicle.onboard:
+            raise InputError(f"{setup.vehicle.name} takes no motor commands. Use a vehicle with no onboard section.")
         self._software = FlightSoftware(setup, Context(setup.vehicle, time.monotonic), placed=False)
         self._graph = self._software.graph
         self._answers: list[Motors] = []

@@ -9,7 +9,7 @@ from typing import Any
 
 from ics_common import topics
 from ics_common.bounds import at_bound
-from ics_common.frames import ZERO, Vector, heading, subtract, wrap
+from ics_common.frames import GRAVITY, ZERO, Vector, heading, subtract, wrap
 from ics_common.signals import FLYING, TIME_TOLERANCE, Event, FlightState, Inertia, Odometry, Phase, Reference
 from ics_common.topics import Topic
 from ics_common.vehicle import Vehicle
@@ -43,9 +43,11 @@ class Summary:
     """The `name`, `time_s` after the first take-off and `message` of each."""
     at_bound: list[str] = field(default_factory=list)
     """Which of `mass_kg`, `com_m` and `inertia_kg_m2` rest on one of the estimator's bounds."""
+    hover_command: float | None = None
+    """Behind an autopilot, the command that the estimated mass stands for. There is then no `com_m` or inertia."""
 
     def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if key != "hover_command" or value is not None}
 
 
 class Scorer:
@@ -155,6 +157,7 @@ class Scorer:
             for e in sorted(self._events)
             if e.name.startswith("failsafe/") and not (self._landed and e.name == "failsafe/stop")
         ]
+        autopiloted = self._vehicle if self._vehicle and self._vehicle.onboard else None
         return Summary(
             self._outcome(),
             round(self._duration, 3),
@@ -162,11 +165,12 @@ class Scorer:
             (worst[0], worst[1], worst[2]) if self._count else ZERO,
             degrees(yaw),
             inertia.mass if inertia else None,
-            inertia.com if inertia else None,
-            inertia.moments if inertia else None,
+            inertia.com if inertia and not autopiloted else None,
+            inertia.moments if inertia and not autopiloted else None,
             max(contacts, default=None),
             failsafes,
             at_bound(self._vehicle, inertia) if self._vehicle and inertia else [],
+            autopiloted.thrust_command(inertia.mass * GRAVITY) if autopiloted and inertia else None,
         )
 
     def _outcome(self) -> str:

@@ -8,6 +8,8 @@ from pathlib import Path
 from ics_common.errors import InputError
 from ics_common.files.document import Entry
 from ics_common.vehicle import Vehicle, load_vehicle
+from ics_controller.idle_settings import remark_on_idle_settings
+from ics_controller.laws.inner_loops import check_levels
 from ics_controller.laws.source import OURS
 from ics_controller.trajectories.base import FlightPath
 from ics_controller.trajectories.load import Verdict, judge_mission
@@ -88,6 +90,9 @@ def load_setup(
             if name.partition(".")[0] in {field.name for field in fields(kind)} - {"gains"}:
                 raise entry.error(f"'{name}' is a key of the {file} file. Write {file}.{name}.")
     before, tuning = tuning, tuning.with_settings(groups[""])
+    own = load_tuning(None, loaded) if gains and loaded.onboard else before
+    remarks = tuning.remark_on_idle_gains(before), remark_on_idle_settings(loaded, replace(own, law=tuning.law), tuning)
+    check_levels(tuning, loaded.level)
     return FlightSetup(
         loaded,
         load_scenario(scenario, groups["scenario"]),
@@ -95,7 +100,7 @@ def load_setup(
         Path(gains or loaded.gains).stem,
         seed,
         str(world),
-        remark=tuning.remark_on_idle_gains(before),
+        remark=" ".join(filter(None, remarks)),
     )
 
 

@@ -29,6 +29,10 @@ def format_summary(summary: Summary, scenario: str, gain_set: str, vehicle: str)
     if summary.mass_kg is not None and summary.com_m is not None:
         x, y, _ = (1e3 * value for value in summary.com_m)
         lines.append(f"  estimated mass {summary.mass_kg:.4g} kg, centre of mass ({x:.1f}, {y:.1f}) mm")
+    if summary.hover_command is not None:
+        lines.append(
+            f"  hover command {summary.hover_command:.3f}, as for {summary.mass_kg:.4g} kg by the vehicle file"
+        )
     lines += [f"  {warning}" for warning in bound_warnings(summary.at_bound)]
     if summary.touchdown_speed_m_s is not None:
         lines.append(f"  touch-down at {summary.touchdown_speed_m_s:.2f} m/s")

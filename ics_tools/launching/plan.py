@@ -75,6 +75,8 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     except InputError as error:
         raise InputError(str(error).replace("With --timescale ", "With timescale:=")) from None
     check_stability(setup.vehicle, setup.tuning)
+    if setup.remark:
+        warn(setup.remark)
     if simulated:
         _check_faults(given, setup, in_flight)
 

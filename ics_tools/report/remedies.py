@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial.polynomial import polyroots, polyval
 
 from ics_common.errors import RefusedError
-from ics_common.options import LoopOptions
+from ics_common.options import ATTITUDE, AXES, LoopOptions
 from ics_common.vehicle import Vehicle
-from ics_controller.analysis.linear_model import LinearModel
+from ics_controller.analysis.law_model import model_of, modelled_axes
 from ics_controller.analysis.margins import INNER_FIRST, affected_loops, gate, margins
 from ics_controller.tuning import Tuning
 from ics_tools.bags.streams import Array
@@ -59,6 +59,8 @@ def stiffen(vehicle: Vehicle, tuning: Tuning, axis: str, symptom: str, error: Ar
         (result,) = margins(vehicle, of, [axis])
         return result.phase_margin_deg, result.gain_margin_db
 
+    if axis not in modelled_axes(vehicle, tuning):
+        return None
     old_phase, old_gain = least(tuning)
     for gains, after in _acceptable(vehicle, tuning, axis, symptom):
         phase, gain = least(after)
@@ -72,7 +74,7 @@ def stiffen(vehicle: Vehicle, tuning: Tuning, axis: str, symptom: str, error: Ar
 
 def damping(vehicle: Vehicle, tuning: Tuning, axes: tuple[str, ...]) -> float:
     """The least damping ratio of one loop, or of a cascade given as its tilt axis and its position axis."""
-    loop = LinearModel(vehicle, tuning).loop(axes[-1], axes[0] if len(axes) > 1 else "")
+    loop = model_of(vehicle, tuning).loop(axes[-1], axes[0] if len(axes) > 1 else "")
     poles = polyroots(loop.at_plant.closed().denominator)
     poles = poles[np.abs(poles) > 1e-9]
     return float((-poles.real / np.abs(poles)).min())
@@ -104,7 +106,7 @@ def predict(vehicle: Vehicle, before: Tuning, after: Tuning, axis: str, error: A
     s = decay + 2j * np.pi * np.fft.rfftfreq(count, STEP)
 
     def return_difference(tuning: Tuning) -> Any:
-        loop = LinearModel(vehicle, tuning).loop(axis, _CARRIERS.get(axis, "")).at_plant
+        loop = model_of(vehicle, tuning).loop(axis, _CARRIERS.get(axis, "")).at_plant
         return 1.0 + polyval(s, loop.numerator) / polyval(s, loop.denominator)
 
     spectrum = np.fft.rfft(error * weight, count) * return_difference(before) / return_difference(after)
@@ -129,7 +131,10 @@ def gate_objection(vehicle: Vehicle, tuning: Tuning, axes: Iterable[str] = INNER
 def _acceptable(vehicle: Vehicle, tuning: Tuning, axis: str, symptom: str) -> Iterator[tuple[dict[str, float], Tuning]]:
     """The changes that pass both gates at every step, since `ros2 param set` takes one gain at a time."""
     present = tuning.gains[axis]
-    for factors in _FACTORS[symptom]:
+    options = _FACTORS[symptom]
+    if vehicle.onboard and axis in AXES[ATTITUDE]:  # Only k1 acts.
+        options = [{"k1": factor} for factor in ((0.7, 0.5) if symptom == "oscillation" else (1.5, 1.25))]
+    for factors in options:
         gains = {
             k: float(f"{factor * (getattr(present, k) or FIRST_KI * present.kp):.3g}") for k, factor in factors.items()
         }

@@ -32,7 +32,7 @@ def write_margin_page(path: Path, title: str, vehicle: Vehicle, tuning: Tuning, 
         page.text(values)
     if not results:
         return page.write(path)
-    page.table(HEADINGS, margin_rows(tuning, results))
+    page.table(HEADINGS, margin_rows(vehicle, tuning, results))
     page.heading("Open loops")
     page.text("Solid lines are broken at the plant, dotted ones at the law's output. Click the legend to hide a loop.")
     page.figure(_bode(model_of(vehicle, tuning), distinct), 560)
@@ -44,6 +44,8 @@ def write_margin_page(path: Path, title: str, vehicle: Vehicle, tuning: Tuning, 
     for name, found in distinct.items():
         if tuning.law and found.axis in tuning.law.axes:
             continue  # The chart is of our own gains.
+        if vehicle.onboard and found.axis not in AXES[POSITION]:
+            continue  # Only k1 acts, and its room is the gain margin.
         page.heading(f"Where the {name} gains can go")
         gains = tuning.gains[found.axis]
         held = "ki" if keeps_ki(gains, tuning.hold_of(found.axis)) else "gamma"

@@ -6,7 +6,8 @@ from dataclasses import asdict
 from math import isfinite
 from typing import Any
 
-from ics_common.options import GAIN_NAMES
+from ics_common.options import ATTITUDE, AXES, GAIN_NAMES
+from ics_common.vehicle import Vehicle
 from ics_controller.analysis.margins import Margins
 from ics_controller.laws.source import OURS
 from ics_controller.tuning import Tuning
@@ -14,11 +15,13 @@ from ics_controller.tuning import Tuning
 HEADINGS = ("loop", "kp", "ki", "kd", "crossover", "phase margin", "gain margin", "delay margin")
 
 
-def margin_rows(tuning: Tuning, results: Sequence[Margins]) -> list[list[str]]:
+def margin_rows(vehicle: Vehicle, tuning: Tuning, results: Sequence[Margins]) -> list[list[str]]:
     rows = []
     for found in results:
         gains = tuning.gains[found.axis]
         pid = [f"{value:.4g}" if _is_ours(tuning, found.axis) else "–" for value in (gains.kp, gains.ki, gains.kd)]
+        if vehicle.onboard and found.axis in AXES[ATTITUDE] and _is_ours(tuning, found.axis):
+            pid = [f"k1 {gains.k1:.4g}", "–", "–"]
         cells = [found.axis, *pid]
         cells += [f"{found.crossover_rad_s:.3g} rad/s", f"{found.phase_margin_deg:.1f}°"]
         room = f"-{found.lower_gain_margin_db:.1f}, +{found.gain_margin_db:.1f} dB"
@@ -26,8 +29,8 @@ def margin_rows(tuning: Tuning, results: Sequence[Margins]) -> list[list[str]]:
     return rows
 
 
-def format_margins(tuning: Tuning, results: Sequence[Margins]) -> str:
-    rows = [list(HEADINGS), *margin_rows(tuning, results)]
+def format_margins(vehicle: Vehicle, tuning: Tuning, results: Sequence[Margins]) -> str:
+    rows = [list(HEADINGS), *margin_rows(vehicle, tuning, results)]
     widths = [max(map(len, column)) for column in zip(*rows)]
     lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
     return "\n".join([*textwrap.wrap(law_values(tuning), 100), *(lines if results else [])])
