@@ -214,7 +214,7 @@ class Bridge:
         due = now - self._sent_time > self._vehicle.period - TIME_TOLERANCE
         if not (due and self._sent and self.link.on_silence.reaction is Reaction.FALLS):
             return
-        if self.backup or now - self._arrival > self._max_age:
+        if self.backup or now - self._arrival > 0.5 * self._max_age:
             self._let_pilot_fly(now)
         else:
             self._send(self._sent, now)

@@ -8,7 +8,7 @@ from ics_common.signals import Odometry
 
 DESCENT_SPEED = 0.5
 """Faster than a normal landing, since dead reckoning drifts with the square of time."""
-SLACK_M_S2 = 0.15
+SLACK_M_S2 = 0.25
 BAND_M_S = 0.35
 """The estimate may fall behind what the thrust gives at `SLACK_M_S2`, and by `BAND_M_S` more, before it is doubted."""
 CURVE_ERROR = 0.3
