@@ -9,8 +9,8 @@ from quad_sim.faults import ComputerKind, LinkKind, Node, WorldKind
 
 KINDS = sorted({*get_args(WorldKind), *get_args(LinkKind), *get_args(ComputerKind)} - {"pilot_takeover"})
 CASES_PER_SEED = 10
-DURATION_S = 10.0
-"""Of the mission: 3 s up, 4 s along a line, 3 s down."""
+DURATION_S = 7.5
+"""Of the mission: 2.5 s each up, along a line and down."""
 VALUES = {
     "mocap_jump": (0.02, 2.0),
     "mocap_burst": (0.02, 0.2),
@@ -33,9 +33,9 @@ def settings(seed):
     return {
         "scenario.mission": {
             "height_m": round(draw(0.6, 1.5), 2),
-            "climb_s": 3,
-            "landing_s": 3,
-            "path": {"shape": "step", "size_m": [1, 0.5, 0], "period_s": 3, "hold_s": 1},
+            "climb_s": 2.5,
+            "landing_s": 2.5,
+            "path": {"shape": "step", "size_m": [0.7, 0.3, 0], "period_s": 2.5},
         },
         "scenario.wind": {"speed_m_s": round(draw(0, 5), 1), "towards_deg": round(draw(0, 360)), "start_s": 1},
     }

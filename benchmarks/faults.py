@@ -35,8 +35,7 @@ import fault_table
 WORLDS = ("builtin", "mujoco")
 NEVER = Fault("nan_commands", at_s=86_400.0)
 """A flight is wired for faults only if it has one from the start."""
-GIVE_UP_S = 30.0
-"""After the last fault."""
+GIVE_UP_S = 60.0
 TABLE_LANDS_AFTER_S = 3.5
 """A row that is still on its path this long after its fault is told to land."""
 
@@ -96,7 +95,7 @@ def finish(case, flight, events):
     for fault in case.timed:
         simulator.script.add(fault)
     there, land_at_s = simulator.truth.position, case.land_at_s
-    highest, end = there[2], simulator.t + GIVE_UP_S + fault_cases.DURATION_S
+    highest, end = there[2], simulator.t + GIVE_UP_S
     while not flight.finished and simulator.t < end and not (events and events[-1].name == "crash"):
         flight.step()
         highest = max(highest, simulator.truth.position[2])
