@@ -71,8 +71,8 @@ class Bridge:
         self._sent: Command | None = None
         self._sent_time = -inf
         self.link = link
-        link.prepare()
         self.pilot = BackupPilot(vehicle, link.level)
+        link.prepare(self.pilot)
         self.enabled = self.backup = self.cut = False
         self.filled_in = 0
         """Steps in which the backup pilot covered for a late command."""

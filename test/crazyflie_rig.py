@@ -7,6 +7,7 @@ from math import hypot
 
 import pytest
 
+from ics_bridge.backup import BackupPilot
 from ics_bridge.links.crazyflie.link import CrazyflieLink
 from ics_common.frames import GRAVITY, aim_thrust, clamp, from_euler, rotation_between
 from ics_common.priority import HIGHEST, ask_for_real_time, give_up_real_time
@@ -43,7 +44,7 @@ class Rig(Transport):
         self.sees_poses = self.connected = True
         self.link = CrazyflieLink.over(setup.vehicle, self)
         if flight:
-            self.link.prepare()
+            self.link.prepare(BackupPilot(setup.vehicle, self.link.level))
 
     def __enter__(self):
         return self

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from enum import Enum
 from typing import Any, ClassVar, NamedTuple
 
+from ics_bridge.backup import BackupPilot
 from ics_common.signals import Command, CommandLevel, Event, Imu, Pose
 from ics_common.stream import Transport
 from ics_common.vehicle import Vehicle
@@ -120,8 +121,11 @@ class Link(ABC):
         """The link on a transport of the caller's, for a rehearsal in simulated time."""
         raise NotImplementedError
 
-    def prepare(self) -> None:
-        """A flight is meant, so the vehicle may be set up for it. The bridge calls it once, and `ics check` never."""
+    def prepare(self, pilot: BackupPilot) -> None:
+        """A flight is meant, so the vehicle may be set up for it. The bridge calls it once, and `ics check` never.
+
+        `pilot` is the bridge's own, for a link that can keep a copy of it flying after the bridge has died.
+        """
         return
 
     def run_without_bridge(self, data: Any, now: float) -> None:

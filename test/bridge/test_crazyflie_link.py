@@ -12,6 +12,8 @@ from ics_bridge.links.crazyflie.settings import REQUIRED
 from ics_common.errors import InputError
 from ics_common.frames import ZERO
 from ics_common.signals import RateSetpoint
+from ics_tools.flight.setup import load_setup
+from ics_tools.flight.simulation import Flight
 from ics_tools.launching.plan import make_plan
 from quad_sim.emulators.crazyflie.stand_in import AT_START
 
@@ -249,3 +251,17 @@ def test_a_fault_ends_in_a_landing(fault, outcome, failsafe):
     failsafes = [event.name for event in events if event.name.startswith(("failsafe/", "crash"))]
     assert summary.outcome == outcome and (f"failsafe/{failsafe}" in failsafes if failsafe else not failsafes)
     assert max(event.value for event in events if event.name == "touchdown") < 0.9
+
+
+@pytest.mark.parametrize("commands", ["rates", "attitude"])
+def test_a_copy_of_the_backup_pilot_outlives_the_bridge_and_lands_in_the_wind(commands):
+    wind = "scenario.wind={speed_m_s: 4, towards_deg: 45, start_s: 1}"
+    kill = "scenario.faults=[{kind: node_killed, node: qball2_bridge, at_s: 3.9}]"
+    flight = Flight(load_setup("hover", None, VEHICLE, [*SHORT, wind, kill, f"vehicle.onboard.commands={commands}"]))
+    summary, end = flight.run(), flight.rehearsal.emulator
+    on_floor_at = flight.time
+    while end.motors_on and flight.time < on_floor_at + 3.0:
+        flight.step()
+    assert summary.outcome != "crashed" and flight.simulator.world.contact_speed < 0.9
+    assert flight.simulator.truth.position == pytest.approx(ZERO, abs=0.5)
+    assert end.status() == "motors off"

@@ -21,11 +21,12 @@ psutil = pytest.importorskip("psutil")
 pytestmark = pytest.mark.slow
 CLIMBER = """
 import sys, time
+from ics_bridge.backup import BackupPilot
 from ics_bridge.links.schemes import link_for
 from ics_common.signals import RateSetpoint
 from ics_common.vehicle import load_vehicle
-link = link_for(sys.argv[1]).open(sys.argv[1], load_vehicle("crazyflie_firmware"))
-link.prepare()
+link = link_for(sys.argv[1]).open(sys.argv[1], vehicle := load_vehicle("crazyflie_firmware"))
+link.prepare(BackupPilot(vehicle, link.level))
 while True:
     for _ in link.receive(link.wait(0.01), now := time.monotonic()):
         ready = link.onboard.values.get("flightmode.stabModePitch") == 0

@@ -109,7 +109,7 @@ def test_past_90_degrees_of_heading_only_a_position_leaves_the_estimate_sound(re
 
 
 @BOTH
-def test_the_firmware_lands_without_poses_once_the_bridge_falls_silent(real):
+def test_the_firmware_lands_by_itself_if_the_bridge_falls_silent_before_its_backup_pilot_is_ready(real):
     with Rig(real=real) as rig:
         rig.hover()
         rig.sees_poses = False

@@ -13,6 +13,7 @@ from ics_bridge.links.crazyflie.messages import (
     Left,
     Order,
     Parameter,
+    PilotCopy,
     Ping,
     Problem,
     Report,
@@ -24,16 +25,20 @@ from ics_bridge.links.crazyflie.messages import (
 )
 from ics_bridge.links.crazyflie.session import Session
 from ics_bridge.links.crazyflie.settings import ESTIMATOR
+from ics_bridge.links.crazyflie.thrust_watch import ThrustWatch
+from ics_bridge.links.crazyflie.understudy import Understudy
 from ics_common.frames import IDENTITY, ZERO
 
 RECONNECT_S = 3.0
 REPEAT_S = 0.04
 LEAST_REPEATS = 3
+SAMPLE_TIMEOUT_S = 1.0
+"""By then the firmware has forgotten its log blocks, and can only be told to land by itself."""
 ORDER_LIFE_S = 2.5
 """By then the firmware has cut its motors. A landing ordered later could lift a vehicle that was started again."""
 CLEAR_OF_FLOOR_M = 0.05
 LANDING_DEPTH_M = 1.0
-"""The motors stop where the plan ends. It ends this far under the floor, since without poses the height drifts."""
+"""The motors stop where the plan ends. It ends this far under the floor, since the poses may stop too."""
 LANDING_SPEED = 0.3
 """The plan's mean, in m/s. Halfway, it is 2.2 times as fast."""
 UNDER_FLOOR_M = 0.3
@@ -67,7 +72,11 @@ class Keeper:
         self._status = Status(Supervisor(0), None, ZERO, IDENTITY)
         self._values: dict[str, float] = {}
         self._borrowed: dict[str, float] = {}
-        self._our_thrusts: deque[int] = deque(maxlen=100)
+        self._watch = ThrustWatch()
+        self._samples: deque[Sample] = deque(maxlen=100)
+        self._copy: PilotCopy | None = None
+        self.understudy: Understudy | None = None
+        """It flies while this is set, and `tick` should then follow each sample closely."""
         self._setpoint_ms, self._setpoint_at = 0, -inf
         self._floor = 0.0
         self._has_risen = self._left = self._emergency = False
@@ -75,11 +84,13 @@ class Keeper:
     @property
     def busy(self) -> bool:
         """Whether the motors are still ours to look after."""
-        return self._task is not _Task.NONE
+        return self._task is not _Task.NONE or self.understudy is not None
 
     def handle(self, request: Request, now: float) -> None:
         if isinstance(request, Order):
             self._obey(request, now)
+        elif isinstance(request, PilotCopy):
+            self._copy = request
         elif not (session := self._ready_session()):
             return
         elif isinstance(request, Setpoint):
@@ -97,9 +108,11 @@ class Keeper:
         # On the vehicle's clock, which an emulator may slow down.
         silence_ms = (self._sample.time_ms - self._setpoint_ms) % CLOCK_RANGE_MS
         if self._task is _Task.RELAY and SETPOINT_TIMEOUT_MS < silence_ms < CLOCK_RANGE_MS / 2:
-            self._obey(Order.LEAVE, now)
+            self._obey(Order.CLOSE, now)
             self._report(Left(f"The bridge sent no setpoint for {SETPOINT_TIMEOUT_MS / 1e3:g} s."))
-        if now - self._repeated_at >= REPEAT_S:
+        if self.understudy:
+            self._descend(self.understudy, now)
+        elif now - self._repeated_at >= REPEAT_S:
             if self._task is _Task.WATCH_LANDING:
                 self._watch_landing(now)
             elif self._task in (_Task.TURN_OFF, _Task.LAND):
@@ -116,7 +129,7 @@ class Keeper:
         """Put the borrowed parameters back. A vehicle whose motors turn keeps the estimator that it flies by."""
         session = self._ready_session()
         for name in list(self._borrowed):
-            if session and not (name == ESTIMATOR.name and (self._left or self._sample.thrust)):
+            if session and not (name == ESTIMATOR.name and self._sample.thrust):
                 session.write(name, self._borrowed.pop(name))
 
     def close(self) -> None:
@@ -131,25 +144,44 @@ class Keeper:
         if self._left:
             return
         self._task, self._setpoint_ms, self._setpoint_at = _Task.RELAY, self._sample.time_ms, now
-        self._our_thrusts.append(setpoint.thrust)
+        self._watch.sent.append(setpoint.thrust)
         session.send_setpoint(setpoint)
         height = self._status.position[2]
         if setpoint.thrust:
             self._has_risen |= height > self._floor + CLEAR_OF_FLOOR_M
             return
         if not self._sample.thrust:
-            self._floor, self._has_risen = height, False
+            self._floor, self._has_risen, self._copy = height, False, None
         if Supervisor.ARMED not in self._status.supervisor and now - self._repeated_at >= REPEAT_S:
             self._repeated_at = now
             session.request_arming(True)
 
     def _obey(self, order: Order, now: float) -> None:
         if order is Order.EMERGENCY_STOP:
-            self._left = self._emergency = True
+            self._left, self._emergency, self.understudy = True, True, None
         elif self._task is not _Task.RELAY:
             return  # The motors are not ours, or are being seen to.
         self._left |= order is not Order.MOTORS_OFF
-        lands = self._has_risen and order in (Order.LEAVE, Order.CLOSE)
+        if order is Order.CLOSE and self._copy:
+            self._task, self.understudy = _Task.NONE, Understudy(self._copy)
+        else:
+            self._give_last_order(self._has_risen and order in (Order.LEAVE, Order.CLOSE), now)
+
+    def _descend(self, understudy: Understudy, now: float) -> None:
+        session, overruled, fresh = self._ready_session(), False, False
+        while self._samples:
+            if understudy.add_sample(sample := self._samples.popleft(), self._status.voltage):
+                overruled, fresh = self._watch.is_overruled(sample.thrust), True
+        setpoint = understudy.setpoint() if fresh else None
+        if session and setpoint and not overruled:
+            self._watch.sent.append(setpoint.thrust)
+            self._setpoint_at = now
+            session.send_setpoint(setpoint)
+        elif fresh or now - self._setpoint_at > SAMPLE_TIMEOUT_S:
+            self.understudy = None
+            self._give_last_order(bool(self._sample.thrust) and (overruled or not fresh), now)
+
+    def _give_last_order(self, lands: bool, now: float) -> None:
         self._task, self._repeats = _Task.LAND if lands else _Task.TURN_OFF, 0
         self._task_end = (self._setpoint_at if lands else now) + ORDER_LIFE_S
         self._repeat_order(now)
@@ -159,9 +191,9 @@ class Keeper:
     def _repeat_order(self, now: float) -> None:
         thrust, session = self._sample.thrust, self._ready_session()
         if self._task is _Task.LAND:
-            obeyed = self._repeats > 0 and thrust > 0 and thrust not in self._our_thrusts
+            obeyed = self._repeats > 0 and thrust > 0 and thrust not in self._watch.sent
         else:  # Another's thrust is a pilot's, whom only `stop` overrules.
-            ours = thrust > 0 and (self._emergency or thrust in self._our_thrusts)
+            ours = thrust > 0 and (self._emergency or thrust in self._watch.sent)
             obeyed = self._repeats >= LEAST_REPEATS and not ours
         self._repeated_at, self._repeats = now, self._repeats + 1
         distance = max(self._status.position[2] - self._floor, 0.0) + LANDING_DEPTH_M
@@ -202,6 +234,7 @@ class Keeper:
     def _take(self, report: Report) -> None:
         if isinstance(report, Sample):
             self._sample = report
+            self._samples.append(report)
         elif isinstance(report, Status):
             self._status = report
         elif isinstance(report, Parameter):

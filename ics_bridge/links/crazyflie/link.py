@@ -1,10 +1,10 @@
 """The Crazyflie as the bridge meets it."""
 
-from collections import deque
 from importlib.util import find_spec
 from math import inf, isfinite
 from typing import Any
 
+from ics_bridge.backup import BackupPilot
 from ics_bridge.links.base import Link, Loss, OnSilence, Reaction, Reading, Requirement
 from ics_bridge.links.crazyflie import conventions
 from ics_bridge.links.crazyflie.address import cflib_uri
@@ -25,6 +25,8 @@ from ics_bridge.links.crazyflie.meter import LinkMeter
 from ics_bridge.links.crazyflie.radio_process import InProcessRadio, RadioProcess
 from ics_bridge.links.crazyflie.settings import ESTIMATOR, REQUIRED, Need, borrowed_for
 from ics_bridge.links.crazyflie.state import OnboardState
+from ics_bridge.links.crazyflie.thrust_watch import ThrustWatch
+from ics_bridge.links.crazyflie.understudy import copy_of
 from ics_common.errors import InputError
 from ics_common.frames import IDENTITY
 from ics_common.signals import Command, CommandLevel, Event, Level, Motors, Pose
@@ -38,15 +40,13 @@ WRITE_PERIOD_S = 0.2
 UNLOCK_S = 0.15
 """Zero thrust is sent for this long first. The firmware ignores any other until it has had one."""
 ARMING_TIMEOUT_S = 3.0
-FOREIGN_SAMPLES = 3
-"""Of the last ten, this many with a thrust that we never sent mean that someone else commands the vehicle."""
-OVERTAKEN_SETPOINTS = 8
-"""Thrusts sent this long before the one in force are forgotten, or a pilot's might be taken for one of them."""
+COPY_PERIOD_S = 0.2
+"""The keeper gets a new copy of the backup pilot this often."""
 
 
 class _OnSilence(OnSilence):
     def __str__(self) -> str:
-        return "is told to land. If the radio cannot reach it, it levels out after 0.5 s and drops after 2 s"
+        return "is landed if the radio reaches it. Otherwise it levels out after 0.5 s and drops after 2 s"
 
 
 class CrazyflieLink(Link):
@@ -61,12 +61,13 @@ class CrazyflieLink(Link):
         self._vehicle, self._radio = vehicle, radio
         self.level = self.level_for(vehicle)
         self._borrowed: tuple[Need, ...] = ()
-        self._heard = self._forwarded_at = self._written_at = -inf
+        self._heard = self._forwarded_at = self._written_at = self._copied_at = -inf
         self._idle_since = inf
         self._engaged = self._left = False
         self._thrust = 0
-        self._sent_thrusts: deque[int] = deque(maxlen=200)
-        self._foreign: deque[bool] = deque(maxlen=10)
+        self._watch = ThrustWatch()
+        self._pilot: BackupPilot | None = None
+        self._stamps = 0, 0.0
         self._news: list[Event] = []
         self.follows_thrust = False
         self.problem = "connecting; this takes a few seconds"
@@ -99,14 +100,15 @@ class CrazyflieLink(Link):
         require_cflib()
         return cls(vehicle, InProcessRadio(stream, round(1e3 * vehicle.period)))
 
-    def prepare(self) -> None:
-        self._borrowed = borrowed_for(self.level)
+    def prepare(self, pilot: BackupPilot) -> None:
+        self._borrowed, self._pilot = borrowed_for(self.level), pilot
 
     def wait(self, timeout: float) -> Any:
         return self._radio.wait(timeout)
 
     def receive(self, data: Any, now: float) -> list[Reading]:
         readings = []
+        self._copy_pilot(now)
         for report in self._radio.reports(data, now):
             if isinstance(report, Sample):
                 readings += self._take_sample(report, now)
@@ -150,7 +152,7 @@ class CrazyflieLink(Link):
         if share > 0.0:
             pose = self.onboard.pose
             setpoint = conventions.to_setpoint(command, share, pose.attitude if now - pose.t < SILENCE_S else IDENTITY)
-        self._sent_thrusts.append(setpoint.thrust)
+        self._watch.sent.append(setpoint.thrust)
         self._radio.send(setpoint, now)
 
     def add_pose(self, pose: Pose, now: float) -> None:
@@ -169,7 +171,7 @@ class CrazyflieLink(Link):
             return "the vehicle has not yet said how it is set up" if self.connected(now) else self.problem
         if complaints := onboard.complaints(REQUIRED):
             return f"{complaints}. Switch the vehicle off and on, or run `ics check --write-parameters`"
-        if self._thrust and self._thrust not in self._sent_thrusts:
+        if self._thrust and self._thrust not in self._watch.sent:
             return "its motors are turning for someone else. Wait until they stop"
         if unset := onboard.unmet(self._borrowed):
             return "the vehicle has not yet taken its settings for the flight: " + ", ".join(n.name for n in unset)
@@ -218,11 +220,18 @@ class CrazyflieLink(Link):
             self._radio.send(Order.MOTORS_OFF, now)
         self._engaged = self.follows_thrust = False
         self.lost = None
-        self._foreign.clear()
+        self._watch.forgive()
         if self.connected(now) and not self.armed and now - self._written_at >= WRITE_PERIOD_S:
             self._written_at = now
             for need in self.onboard.unmet(self._borrowed)[:2]:  # The simulated firmware queues only five packets.
                 self._radio.send(Parameter(need.name, need.value, borrowed=True), now)
+
+    def _copy_pilot(self, now: float) -> None:
+        """Before new samples are taken, so that the pilot has had every one so far."""
+        pilot = self._pilot
+        if pilot and pilot.ready and self._engaged and not self._left and now - self._copied_at >= COPY_PERIOD_S:
+            self._copied_at = now
+            self._radio.send(copy_of(pilot, self._vehicle, *self._stamps), now)
 
     def _await_arming(self, now: float) -> None:
         status, waited = self.onboard.status, now - self._idle_since
@@ -243,30 +252,21 @@ class CrazyflieLink(Link):
             return []
         self._heard, self.problem = now, ""
         self._thrust, self.armed = sample.thrust, sample.thrust > 0
-        if self._engaged:
-            self._watch_thrust(sample.thrust)
+        self._stamps = sample.time_ms, t
+        if self._engaged and self._watch.is_overruled(sample.thrust):
+            if sample.thrust:
+                self._lose("pilot", "Someone else commands the vehicle. It is theirs, and lands if they send nothing.")
+            else:
+                self._lose("autopilot", "The vehicle has stopped its motors.")
         voltage = self._vehicle.battery.rated_v if status.voltage is None else status.voltage
         return [Reading(conventions.to_imu(sample, t), voltage, self.meter.unheard(now))]
-
-    def _watch_thrust(self, thrust: int) -> None:
-        """The thrust in force on board is one of ours, unless someone else has a say."""
-        sent = self._sent_thrusts
-        self._foreign.append(thrust not in sent)
-        for _ in range(sent.index(thrust) - OVERTAKEN_SETPOINTS if thrust in sent else 0):
-            sent.popleft()
-        if sum(self._foreign) < FOREIGN_SAMPLES or not self._foreign[-1]:
-            return
-        if thrust:
-            self._lose("pilot", "Someone else commands the vehicle. It is theirs, and lands if they send nothing.")
-        else:
-            self._lose("autopilot", "The vehicle has stopped its motors.")
 
     def _take_status(self, status: Status, now: float) -> None:
         before, self.onboard.status = self.onboard.fault(), status
         self.loss = self.meter.loss(now)
         if (fault := self.onboard.fault()) and fault != before:
             self._news.append(Event(now, "autopilot/text", f"{fault[0].upper()}{fault[1:]}.", Level.WARN))
-        idle = not (self._sent_thrusts and self._sent_thrusts[-1])
+        idle = not (self._watch.sent and self._watch.sent[-1])
         if self.follows_thrust and Supervisor.CAN_FLY not in status.supervisor:
             if idle and not fault:  # It disarms a while after each landing, and the keeper arms it again.
                 self.follows_thrust, self._idle_since = False, now
@@ -280,7 +280,7 @@ class CrazyflieLink(Link):
             self._lose("pilot", f"The vehicle's mode was switched: {complaints}. It lands, unless a pilot has it.")
 
     def _take_leave(self, reason: str) -> None:
-        self._lose("backup", f"{reason} The autopilot is landing.")
+        self._lose("backup", f"{reason} The radio's process is landing the vehicle.")
         self._left = True
 
     def _lose(self, name: str, text: str) -> None:

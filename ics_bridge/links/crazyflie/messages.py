@@ -7,7 +7,7 @@ from ics_common.frames import Quaternion, Vector
 
 CLOCK_RANGE_MS = 2**24
 SETPOINT_TIMEOUT_MS = 300
-"""After this long without a setpoint from the bridge, the keeper orders a landing."""
+"""After this long without a setpoint from the bridge, the keeper brings the vehicle down."""
 
 
 class Supervisor(IntFlag):
@@ -53,12 +53,21 @@ class Parameter(NamedTuple):
     """The old value is to be put back afterwards."""
 
 
+class PilotCopy(NamedTuple):
+    """The bridge's backup pilot as it is now, with the vehicle's stamp and ours of its newest sample."""
+
+    pickled: bytes
+    time_ms: int
+    t: float
+
+
 class Order(Enum):
     MOTORS_OFF = auto()
     EMERGENCY_STOP = auto()
     LEAVE = auto()
     """Have the vehicle land by itself, and send no setpoint again."""
     CLOSE = auto()
+    """The bridge is gone."""
 
 
 class Hello(NamedTuple):
@@ -93,10 +102,10 @@ class Problem(NamedTuple):
 
 
 class Left(NamedTuple):
-    """The keeper has left the vehicle to land by itself, unasked."""
+    """The keeper is bringing the vehicle down, unasked."""
 
     reason: str
 
 
-Request = Setpoint | ExternalPose | Ping | Parameter | Order
+Request = Setpoint | ExternalPose | Ping | Parameter | PilotCopy | Order
 Report = Hello | Sample | Status | Ping | Parameter | Problem | Left

@@ -1,6 +1,6 @@
 """The keeper's own process, and the link's two ways to reach a keeper.
 
-A process of its own lets the keeper order a landing when the bridge is killed or hangs. It also keeps the bridge
+A process of its own lets the keeper land the vehicle when the bridge is killed or hangs. It also keeps the bridge
 from cflib's `send_packet`, which blocks for up to 2 s while the radio gets no answer.
 """
 
@@ -21,7 +21,8 @@ from ics_bridge.links.crazyflie.messages import ExternalPose, Order, Ping, Probl
 from ics_common.priority import HIGHEST, ask_for_real_time
 from ics_common.stream import Transport
 
-POLL_S = 0.01
+POLL_S, FLYING_POLL_S = 0.01, 0.001
+MAILBOX_BYTES = 2**18
 FLUSH_S = 0.1
 """cflib drops what it has not sent when it is closed."""
 EXIT_TIMEOUT_S = 6.0
@@ -33,6 +34,8 @@ class _Mailbox:
     def __init__(self, end: socket.socket) -> None:
         self.end = end
         end.setblocking(False)
+        for option in (socket.SO_SNDBUF, socket.SO_RCVBUF):
+            end.setsockopt(socket.SOL_SOCKET, option, MAILBOX_BYTES)
 
     def send(self, message: Request | Report) -> None:
         with suppress(OSError):
@@ -42,7 +45,7 @@ class _Mailbox:
         messages = []
         if select.select([self.end], [], [], timeout)[0]:
             with suppress(OSError):
-                while data := self.end.recv(4096):
+                while data := self.end.recv(2**16):
                     messages.append(pickle.loads(data))
         return messages
 
@@ -129,7 +132,7 @@ def _keep(uri: str, period_ms: int, mailbox: _Mailbox, parent: int) -> None:
     ask_for_real_time(HIGHEST)
     closing = False
     while not closing or keeper.busy:
-        requests = without_stale(mailbox.receive(POLL_S))
+        requests = without_stale(mailbox.receive(FLYING_POLL_S if keeper.understudy else POLL_S))
         if ending or os.getppid() != parent:
             requests.append(Order.CLOSE)
         for request in requests:
