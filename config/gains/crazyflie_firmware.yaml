@@ -3,20 +3,22 @@
 /position_controller:
   ros__parameters:
     gains:
-      x: {k1: 2.0, k2: 2.0, gamma: 0.5}
-      y: {k1: 2.0, k2: 2.0, gamma: 0.5}
-      z: {k1: 2.5, k2: 2.5, gamma: 0.8}
+      x: {k1: 3.4, k2: 2.2, gamma: 0.2}
+      y: {k1: 3.4, k2: 2.2, gamma: 0.2}
+      z: {k1: 3.0, k2: 2.2, gamma: 0.8}
     jerk_feedforward: true
     delay_compensation: true
+    setpoint_prediction: 4.0
 /attitude_controller:
   ros__parameters:
     gains:
-      roll: {k1: 9.0, k2: 9.0, gamma: 0.0}
-      pitch: {k1: 9.0, k2: 9.0, gamma: 0.0}
-      yaw: {k1: 1.5, k2: 1.5, gamma: 0.0}
+      roll: {k1: 8.0, k2: 1.0, gamma: 0.0}
+      pitch: {k1: 8.0, k2: 1.0, gamma: 0.0}
+      yaw: {k1: 1.5, k2: 1.0, gamma: 0.0}
 /parameter_estimator:
   ros__parameters:
     quick_adaptation: true
     disturbance_observer: true
     force_bandwidth: 1.5
     lift_bandwidth: 4.0
+    rotor_drag: true
