@@ -157,6 +157,7 @@ def encode_flight_state(state: s.FlightState, new: New) -> Any:
         "takeoff_time": repr(state.takeoff_time),
         "failsafe": state.failsafe,
         "longest_delay": repr(state.longest_delay),
+        "gentle": str(int(state.gentle)),
     }
     level = s.Level.ERROR if state.failsafe else s.Level.OK
     return encode_status(new, state.t, "flight_state", level, state.phase.value, values)
@@ -172,6 +173,7 @@ def decode_flight_state(m: Any) -> s.FlightState:
         float(value["takeoff_time"]),
         value["failsafe"],
         float(value.get("longest_delay", "inf")),
+        value.get("gentle") == "1",
     )
 
 

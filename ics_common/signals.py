@@ -98,6 +98,8 @@ POWERED = FLYING | {Phase.ARMED}
 DESCENDING = frozenset({Phase.LANDING, Phase.TOUCHDOWN})
 BRIDGE_LOST = "bridge_lost"
 """The failsafe by which the flight manager records that the bridge is silent. It is no order to a living bridge."""
+POSE_AXES = "pose_axes"
+"""The failsafe for poses that sensor fusion has found to be in other axes than the vehicle file says."""
 SLOW_LINK = "slow_link"
 """The failsafe by which the flight manager hands the vehicle to the bridge's backup pilot."""
 LAW_FAILED = "controller"
@@ -117,6 +119,8 @@ class FlightState(NamedTuple):
     """The name of the failsafe that is ending, or ended, the flight."""
     longest_delay: float = inf
     """The most delay in the loop that the gains in force can bear."""
+    gentle: bool = False
+    """The poses are late or were found wrong, so the position loop is to be soft and the estimates slow."""
 
 
 class AttitudeSetpoint(NamedTuple):

@@ -1,6 +1,7 @@
 """Find, in flight, how the poses are related to the IMU where the vehicle file has it wrong."""
 
 from collections import deque
+from collections.abc import Iterable
 from math import inf, pi, radians
 
 from ics_common.filters import Held
@@ -10,6 +11,7 @@ from ics_common.frames import (
     Quaternion,
     Vector,
     add,
+    blend,
     clamp,
     conjugate,
     multiply,
@@ -36,11 +38,15 @@ SUSPECT_GYRO_NOISE = 0.08
 SUSPECT_ACCEL_NOISE = 0.6
 """While the filter finds less noise than this, the sensors agree, and no time is spent on comparing them."""
 LEAST_TURN_RESIDUAL = 0.2
-LEAST_ACCELERATION_RESIDUAL = 0.5
+LEAST_ACCELERATION_RESIDUAL = 0.8
 """In rad/s and m/s². Smaller disagreements do no harm, and vibration can mimic them."""
 EXPLAINED = 0.45
 """A cause is believed if it leaves no more than this share of the disagreement."""
+CLOSE_FIT = 0.05
+REFINING_SHARE = 0.2
+"""An offset that has been found moves this share of the way to each fit whose residual is that of so many metres."""
 SAME_LATENESS = 0.015
+LATENESS_SLEW = 0.002
 LEAST_DURATION = 0.3
 """A disagreement that is over sooner than this, in seconds, is a knock and no offset."""
 LEAST_YAW = radians(15.0)
@@ -49,6 +55,10 @@ LEAST_SWING = 3.0
 LEAST_BOBBING = 0.8
 """The vertical acceleration, in m/s², from which the delay is measured by the accelerometer."""
 LEAST_ROCKING_FREQUENCY = 8.0
+LEAST_SLIDE = 0.008
+CLIMBED = 0.15
+"""The up axis is in doubt once the vehicle has moved the first many metres along y, until it has climbed the second."""
+CLIMB_WINDOW = 0.32
 MAX_TURN_RESIDUAL = 0.7
 MAX_ACCELERATION_RESIDUAL = 10.0
 DISAGREEMENT_TIME = 0.8
@@ -69,11 +79,11 @@ class Alignment:
         self.samples: deque[Imu] = deque(maxlen=round((self._window + MAX_LATENESS + 0.2) * vehicle.control.rate_hz))
         self.poses: deque[Pose] = deque()
         """The recent ones, in the axes that have been found."""
-        self._review_time = self._airborne_since = -inf
+        self._review_time = self._up_axis_time = self._airborne_since = -inf
         self._glimpses: deque[tuple[float, complex, float]] = deque(maxlen=3)
         self._rocked = self._bobbed = -inf
         self._room, self._body, self._pivot = IDENTITY, IDENTITY, ZERO
-        self._up_axis_known = False
+        self._up_axis_known = self._lever_found = False
         self._suspected_lateness = inf
         self._disagreeing = Held(self._window + DISAGREEMENT_TIME)
         self.lateness = 0.0
@@ -85,7 +95,9 @@ class Alignment:
         self.yaw = 0.0
         """By which the tracked body is turned from the IMU."""
         self.mismatch = Mismatch.NONE
-        self.resting_position = self.resting_accel_bias = ZERO
+        self.resting_position: Vector | None = None
+        self.resting_bias = ZERO
+        """The tracked point, and the accelerometer's bias, before the take-off."""
 
     def add_pose(self, pose: Pose) -> Pose:
         """The pose in the axes that have been found. Its stamp stays as it came."""
@@ -110,23 +122,25 @@ class Alignment:
             lag: the usual time from a pose's stamp to its arrival.
             quarrelling: the filter rejects the poses.
         """
-        if not self.poses or (t := self.poses[-1].t) < self._review_time:
+        if not self.poses:
+            return False
+        if flying and not self._up_axis_known and self._review_up_axis():
+            return True
+        t = self.poses[-1].t
+        if t < self._review_time:
             return False
         self._review_time = t + 0.95 * REVIEW_PERIOD
         if not airborne:
             self._airborne_since = t
         turns_differ = quarrelling or self._noise.attitude.imu_variance > SUSPECT_GYRO_NOISE**2
         forces_differ = quarrelling or self._noise.position.imu_variance > SUSPECT_ACCEL_NOISE**2
-        axes_in_doubt = flying and forces_differ and not self._up_axis_known
         rocking, bobbing = self._motion()
-        if not (turns_differ or axes_in_doubt or rocking or (forces_differ and bobbing)):
+        if not (turns_differ or rocking or (forces_differ and bobbing)):
             self._disagreeing.update(t, False)
             return False
         comparison = Comparison(self.samples, self.poses, SPAN)
         if not comparison.usable:
             return False
-        if axes_in_doubt and self._review_up_axis():
-            return True
         by_poses, by_gyro = comparison.rates(self.lateness)
         turn_residual, turning = spread(by_poses - by_gyro), spread(by_poses)
         unexplained = comparison.unexplained_acceleration(self.lateness, self.lever)
@@ -134,6 +148,8 @@ class Alignment:
         # A cause must explain the motion too. Otherwise a delay would pass that merely skips a fault of the gyro.
         if turn_residual > LEAST_TURN_RESIDUAL and self._review_turns(comparison, min(turn_residual, turning), lag):
             return True
+        if self.lateness and turn_residual < EXPLAINED * turning and turning > LEAST_TURN_RESIDUAL:
+            self._refine_lateness(comparison, turn_residual)
         if bobbing and force_residual > LEAST_BOBBING and self._suspected_lateness == inf:
             self._review_climb(comparison, min(force_residual, comparison.climb()), lag)
         # A true delay is the same at the next review.
@@ -170,6 +186,14 @@ class Alignment:
         if left < EXPLAINED * residual and gyro_agrees:
             self._suspected_lateness = lateness
 
+    def _refine_lateness(self, comparison: Comparison, residual: float) -> None:
+        """Changes this small need no new start of the filter."""
+        lateness, left = comparison.fit_lateness(
+            self.lateness - 2.0 * SAME_LATENESS, self.lateness + 2.0 * SAME_LATENESS
+        )
+        if left < 0.8 * residual:
+            self.lateness += clamp(lateness - self.lateness, -LATENESS_SLEW, LATENESS_SLEW)
+
     def _review_turns(self, comparison: Comparison, residual: float, lag: float) -> bool:
         """Returns whether the tracked body has been found turned."""
         late, turned = comparison.fit_lateness(min(-lag, 0.0), MAX_LATENESS), comparison.fit_yaw(self.lateness)
@@ -178,29 +202,37 @@ class Alignment:
         if late.residual < turned.residual:
             self._suspected_lateness = late.value
             return False
-        if abs(turned.value) < LEAST_YAW:
+        if abs(turned.value) < LEAST_YAW or self.samples[-1].t - self.samples[0].t < WINDOW:
             return False
         self.yaw, self.mismatch = wrap(self.yaw + turned.value), Mismatch.BODY_TURNED
         self._turn_axes(IDENTITY, turn(IDENTITY, (0.0, 0.0, -turned.value)))
         return True
 
     def _review_up_axis(self) -> bool:
-        """Poses in the wrong axes pass for a level vehicle at rest. They show the climb as a move sideways."""
+        """Poses with the wrong up axis pass for a level vehicle at rest, and show its climb as a move along y."""
+        t, position, _ = self.poses[-1]
+        _, sideways, up = subtract(position, self.resting_position or position)
+        self._up_axis_known = up > max(CLIMBED, abs(sideways))
+        if abs(sideways) < max(LEAST_SLIDE, 2.0 * abs(up)) or t < self._up_axis_time:
+            return False
+        self._up_axis_time, room = t + 0.25 * SPAN, _Y_UP if sideways > 0.0 else conjugate(_Y_UP)
+        recent = list(self.poses)[-max(round(CLIMB_WINDOW / self._noise.jitter.interval), LEAST_POSES // 2) :]
+        samples = [imu for imu in self.samples if imu.t > recent[0].t - self.lateness - SPAN]
 
-        def residual(room: Quaternion) -> float:
-            poses = (_turned(pose, room, conjugate(room), ZERO) for pose in self.poses)
-            comparison = Comparison(self.samples, poses, 2.0 * SPAN)
+        def residual(poses: Iterable[Pose]) -> float:
+            """Of the newest poses only, since this fault runs away within tenths of a second."""
+            comparison = Comparison(samples, poses, SPAN)
             if not comparison.usable:
                 return 0.0
-            return root_mean_square(comparison.unexplained_acceleration(self.lateness, ZERO, self.resting_accel_bias))
+            return root_mean_square(comparison.unexplained_acceleration(self.lateness, ZERO, self.resting_bias)[-3:])
 
-        present = residual(IDENTITY)
-        other, room = min((residual(room), room) for room in (_Y_UP, conjugate(_Y_UP)))
-        self._up_axis_known = other > LEAST_ACCELERATION_RESIDUAL and present < 0.7 * other
-        if not (present > LEAST_ACCELERATION_RESIDUAL and other < EXPLAINED * present):
+        present = residual(recent)
+        if present < LEAST_ACCELERATION_RESIDUAL:
+            return False
+        if residual(_turned(pose, room, conjugate(room), ZERO) for pose in recent) > EXPLAINED * present:
             return False
         # The axes are turned about the place of take-off, so that the floor stays where the flight manager has it.
-        self._pivot, self.mismatch, self._up_axis_known = self.resting_position, Mismatch.UP_AXIS, True
+        self._pivot, self.mismatch = self.resting_position or ZERO, Mismatch.UP_AXIS
         self._turn_axes(room, conjugate(room))
         return True
 
@@ -211,8 +243,12 @@ class Alignment:
 
     def _review_lever(self, comparison: Comparison, residual: float) -> None:
         lever, left = comparison.fit_lever(self.lateness, self.lever, 0.3 * LEAST_SWING)
-        if left < 0.6 * residual and max(map(abs, lever)) < MAX_LEVER:
-            self.lever = lever
+        if max(map(abs, lever)) > MAX_LEVER:
+            return
+        if left < 0.6 * residual:
+            self.lever, self._lever_found = lever, True
+        elif self._lever_found and left < CLOSE_FIT * comparison.swing()[2]:
+            self.lever = blend(self.lever, lever, REFINING_SHARE)
 
     def _review_height(self) -> None:
         """Only poses from the air count: on the floor a vehicle rocks about its feet."""
@@ -220,8 +256,11 @@ class Alignment:
         if not comparison.usable:
             return
         height, left = comparison.fit_height(LEAST_ROCKING_FREQUENCY)
-        if left < 0.7 * abs(height - self.height) * comparison.swing()[2]:
-            self.height = clamp(height, -MAX_LEVER, MAX_LEVER)
+        change, swing = clamp(height, -MAX_LEVER, MAX_LEVER) - self.height, comparison.swing()[2]
+        if left < 0.7 * abs(change) * swing:
+            self.height += change
+        elif self.height and left < CLOSE_FIT * swing:
+            self.height += REFINING_SHARE * change
 
 
 def _turned(pose: Pose, room: Quaternion, body: Quaternion, pivot: Vector) -> Pose:

@@ -50,8 +50,8 @@ class SensorFusion:
     def add_state(self, state: FlightState) -> None:
         if self.filter and state.phase not in FLYING:
             self._resting_biases = self.filter.gyro_bias, self.filter.accel_bias
-            self.alignment.resting_position = self.filter.state.position
-            self.alignment.resting_accel_bias = self.filter.accel_bias
+            self.alignment.resting_position = self._of_vehicle(self.filter.state).position
+            self.alignment.resting_bias = self.filter.accel_bias
         self.flying, self._airborne = state.phase in POWERED, state.airborne
 
     def add_pose(self, pose: Pose) -> None:
@@ -185,13 +185,14 @@ class SensorFusion:
             lever = alignment.lever
             if alignment.review(self._queue.lag, self.flying, self._airborne, quarrelling=not believed):
                 self._fuse_again()
+                self._status_clock = Every(STATUS_PERIOD, self._vehicle.period)  # The flight manager is told at once.
             elif alignment.lever is not lever:
                 self._gate.move(rotate(kalman.anchor.attitude, subtract(lever, alignment.lever)))
 
     def _fuse(self, kalman: KalmanFilter, pose: Pose) -> bool:
+        self._newest_pose = pose
         if not kalman.anchor.t - TIME_TOLERANCE <= pose.t <= kalman.state.t + TIME_TOLERANCE:
             return False
-        self._newest_pose = pose
         if believed := self._gate.fuse(pose, self.flying):
             self._pose_time = pose.t
         return believed

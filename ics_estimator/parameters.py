@@ -6,7 +6,18 @@ from ics_common.filters import NoiseMeter, low_pass_share
 from ics_common.frames import GRAVITY, add
 from ics_common.options import ESTIMATOR_PREFILTER, EstimatorOptions
 from ics_common.powertrain import Powertrain
-from ics_common.signals import DESCENDING, FLYING, Battery, Disturbance, FlightState, Inertia, Motors, Odometry, Phase
+from ics_common.signals import (
+    DESCENDING,
+    FLYING,
+    POSE_AXES,
+    Battery,
+    Disturbance,
+    FlightState,
+    Inertia,
+    Motors,
+    Odometry,
+    Phase,
+)
 from ics_common.vehicle import Vehicle
 from ics_estimator.drag import DragEstimator
 from ics_estimator.motion import Motion, MotionWindow
@@ -40,7 +51,8 @@ class ParameterEstimator:
         self._powertrain = Powertrain(vehicle)
         self.clock = vehicle.slow_clock(stagger=3)
         self._window: MotionWindow | None = None
-        self._flying = False
+        self._flying = self._gentle = False
+        self._failsafe = ""
         window = vehicle.slow_period
         self._least_turn_noise = max(vehicle.imu.gyro_noise_rad_s / window, 0.25)
         self._least_turning = max(TURNING, 6.0 * self._least_turn_noise)
@@ -87,7 +99,9 @@ class ParameterEstimator:
         if flying and not self._flying:
             self._reset()  # The payload may have been changed on the floor.
             self._floor = odometry.position[2]
-        self._flying = flying
+        elif state.failsafe == POSE_AXES != self._failsafe:
+            self._reset()  # All that was learnt in the wrong axes is wrong.
+        self._flying, self._gentle, self._failsafe = flying, state.gentle, state.failsafe
         motion, dt = self._window.close()
         # No thrust in the air means that no commands are heard. Without poses, the velocity drifts.
         learning = state.airborne and motion.thrust > 0.0 and not state.blind
@@ -151,7 +165,7 @@ class ParameterEstimator:
             sigma = self._vehicle.inertia_kg_m2[axis] * max(noise.rms, self._least_turn_noise)
             self._noise[axis + 1, axis + 1] = sigma * sigma
         unexplained = thrust / self.inertia.mass - motion.lift
-        if self._options.quick_adaptation and self._payload_change.update(t, unexplained, dt):
+        if self._options.quick_adaptation and not self._gentle and self._payload_change.update(t, unexplained, dt):
             self._rls.reopen()
             self._observer.restart(motion)
         self._rls.update(np.array(columns).T, np.array((thrust, *torque)), self._noise, dt)

@@ -28,6 +28,8 @@ class Row(NamedTuple):
     reaction: float = 0.0
     """The most seconds from the fault to the last of those failsafes."""
     settings: tuple[str, ...] = ()
+    stray: float = 0.01
+    """How many metres further from the path than without a fault a flight that goes on may be."""
 
 
 def fault(kind, **details):
@@ -38,7 +40,11 @@ def node_row(node, how, *expected):
     return Row(f"`{node}` {how}", fault(f"node_{how}", node=node), *expected)
 
 
-GAP, LOST = ("mocap_gap",), ("mocap_gap", "mocap_lost")
+def undeclared(name, error, outcome, failsafes=(), stray=0.01):
+    return Row(name, "", outcome, failsafes, settings=(f"scenario.model_error.{error}",), stray=stray)
+
+
+GAP, LOST, LATE = ("mocap_gap",), ("mocap_gap", "mocap_lost"), ("mocap_gap", "pose_delay")
 ROWS = [
     Row("None", "", "landed"),
     Row("10% packet loss each way", "{kind: packet_loss, value: 0.1}", "landed"),
@@ -57,6 +63,16 @@ ROWS = [
     Row("Poses 0.2 m off for 0.3 s", fault("mocap_jump", value=0.2, duration_s=0.3), "landed", GAP, 0.2),
     Row("Poses in bursts every 40 ms", "{kind: mocap_burst, value: 0.04}", "landed"),
     Row("Every other quaternion negated", "{kind: mocap_negated}", "landed"),
+    Row("Pose clock set back by 0.2 s", fault("mocap_clock_step", value=-0.2), "landed"),
+    Row("Pose clock set forward by 0.2 s", fault("mocap_clock_step", value=0.2), "landed"),
+    Row("Poses 70 ms later", fault("mocap_delay", value=0.07), "landed", stray=0.05),
+    Row("Poses 0.2 s later", fault("mocap_delay", value=0.2), "failsafe", LATE, 4.0),
+    Row("The same with true stamps", fault("mocap_delay", value=0.2, true_stamps=True), "failsafe", LATE, 2.0),
+    undeclared("Poses 100 ms late, with 15 declared", "pose_delay_s=0.085", "landed", stray=0.25),
+    undeclared("Markers 10 cm above the centre", "marker_offset_m=[0, 0, 0.1]", "landed", stray=0.12),
+    undeclared("IMU 10 cm below the centre", "imu_offset_m=[0, 0, -0.1]", "landed", stray=0.02),
+    undeclared("Rigid body defined 90° round", "marker_rotation_deg=[0, 0, 90]", "failsafe", ("pose_axes",)),
+    undeclared("Y-up poses", "up_axis=y", "failsafe", ("pose_axes",)),
     Row("Occlusion of 1 s", fault("mocap_hidden", duration_s=1), "failsafe", LOST, 0.6),
     Row("Motion capture lost", fault("mocap_hidden"), "failsafe", LOST, 0.6),
     Row("Poses frozen for good", fault("mocap_frozen"), "failsafe", LOST, 0.6),

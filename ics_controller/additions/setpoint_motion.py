@@ -22,6 +22,10 @@ class SetpointMotion:
     def __init__(self, options: PositionOptions, lead: float, reference_period: float) -> None:
         self._cutoff, self._predicts = options.setpoint_cutoff, options.setpoint_prediction > 0.0
         self._path = PathAttitude(lead, reference_period) if options.jerk_feedforward else None
+        self.restart()
+
+    def restart(self) -> None:
+        """The setpoint is about to step, which is no motion."""
         self._unplanned: tuple[float, float] | None = None
         self._roll_rate = self._pitch_rate = 0.0
         self._lean = 0.0, 0.0

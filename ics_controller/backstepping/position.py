@@ -2,7 +2,7 @@
 
 from math import dist, hypot, radians, sqrt, tan
 
-from ics_common.frames import GRAVITY, ZERO, Vector, aim_thrust, blend, clamp, heading, subtract
+from ics_common.frames import GRAVITY, ZERO, Vector, aim_thrust, blend, clamp, heading, subtract, wrap
 from ics_common.options import POSITION, PositionOptions
 from ics_common.signals import (
     DESCENDING,
@@ -19,6 +19,7 @@ from ics_common.signals import (
 )
 from ics_common.vehicle import Vehicle
 from ics_controller.additions.feedforward import acceleration_ahead
+from ics_controller.additions.gentle import Softening
 from ics_controller.additions.lead import response_bandwidth, response_time
 from ics_controller.additions.prediction import VelocityFilter
 from ics_controller.additions.setpoint_motion import SetpointMotion
@@ -34,6 +35,8 @@ LEVELLING = 0.5, 0.8
 """At touch-down the vehicle is level below the first share of its weight in thrust, and steers above the second."""
 BLIND_TILT = radians(5.0)
 """Without motion capture, the most that feedback may tilt the vehicle beyond its trim against the wind."""
+HEADING_JUMP = radians(10.0)
+"""No vehicle turns this far in a step, so it is sensor fusion that has found the heading anew."""
 
 
 class PositionController:
@@ -66,6 +69,7 @@ class PositionController:
         self._t: float | None = None
         self._thrust = 0.0
         self._saturated = False
+        self._softening, self._yaw = Softening(), 0.0
         self._feedforward = ZERO
         self._setpoint_motion = SetpointMotion(self._options, self._tilt_lead, self._slow_period)
         if self._velocity_filter:
@@ -88,8 +92,14 @@ class PositionController:
         e1 = subtract(odometry.position, now.position)
         if state.blind:
             e1 = (0.0, 0.0, e1[2])  # Dead-reckoned position drifts too fast to be worth holding.
+        e1_dot, gains, yaw = subtract(velocity, now.velocity), self.law.gains, heading(odometry.attitude)
+        if self._softening.update(state.gentle, dt) or abs(wrap(yaw - self._yaw)) > HEADING_JUMP:
+            self._setpoint_motion.restart()
+        if self._softening.share:
+            e1, e1_dot, gains = self._softening.apply(e1, e1_dot, gains)
+        self._yaw = yaw
         self._feedforward = acceleration_ahead(now, self._lead)
-        wanted = subtract(self._force(e1, subtract(velocity, now.velocity), mass, dt), disturbance.force)
+        wanted = subtract(self._force(e1, e1_dot, mass, dt), disturbance.force)
         if not state.airborne and state.phase in DESCENDING:
             wanted = _levelled(wanted, mass)
         force = self._limited(self._near_trim(wanted, mass, disturbance) if state.blind else wanted, mass)
@@ -98,9 +108,9 @@ class PositionController:
             self.law.adapt(dt, subtract(wanted, force) if self._saturated else None)
 
         # Eqs. (17) and (18), at the measured heading, so that a heading error does not misdirect the thrust.
-        thrust, angles = hypot(*force), aim_thrust(force, heading(odometry.attitude))
+        thrust, angles = hypot(*force), aim_thrust(force, yaw)
         rates, accelerations = self._setpoint_motion.update(
-            angles, reference, now, odometry.attitude, self.law.gains, self._saturated, dt
+            angles, reference, now, odometry.attitude, gains, self._saturated, dt
         )
         if self._velocity_filter:
             self._velocity_filter.command(thrust)

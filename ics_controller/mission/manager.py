@@ -27,7 +27,7 @@ from ics_common.vehicle import Vehicle
 from ics_controller.mission.contact import ContactDetector
 from ics_controller.mission.guidance import Guidance
 from ics_controller.mission.health import STALE, Health
-from ics_controller.mission.pose_faults import PoseNotes
+from ics_controller.mission.pose_faults import PoseWatch
 from ics_controller.trajectories.base import FLOOR_CLEARANCE, FlightPath, require_room
 
 AUTO_ARM_TIMEOUT_S = 20.0
@@ -65,8 +65,8 @@ class FlightManager:
         self._first_time = self._armed_time = self._deadline = inf
         self._bridge_silent = Held(0.1)
         self._coasting = self._ending = self._takeoff_waits = False
-        self._pose_notes = PoseNotes(vehicle)
         self._next_step_time = -inf
+        self._pose_watch = PoseWatch(vehicle)
         self.health = health
         self.state = FlightState()
         self.events: list[Event] = []
@@ -331,8 +331,10 @@ class FlightManager:
             self.abort(*reason)
         elif reason := self.health.reason_to_land(odometry):
             self.abort(*reason)
-        if self.health.fusion:
-            self.events += self._pose_notes.update(self.health.fusion)
+        if fusion := self.health.fusion:
+            self.events += self._pose_watch.update(fusion)
+            if self.state.gentle != self._pose_watch.gentle:
+                self.state = self.state._replace(gentle=self._pose_watch.gentle)
 
     def _announce(self, name: str, text: str) -> None:
         self.state = self.state._replace(failsafe=name)

@@ -1,17 +1,19 @@
 """What sensor fusion has found wrong with the poses, in words that give the cure."""
 
-from math import degrees, hypot
+from math import degrees, hypot, inf
 
 from ics_common.filters import Held
 from ics_common.frames import from_euler, multiply, to_euler
 from ics_common.markers import Markers
-from ics_common.signals import Event, FusionStatus, Level, Mismatch
+from ics_common.signals import POSE_AXES, Event, FusionStatus, Level, Mismatch
 from ics_common.vehicle import LONGEST_POSE_DELAY, Vehicle
 
 MAX_POSE_DELAY = LONGEST_POSE_DELAY + 0.02
 """Poses later than this, in seconds, leave too much to the IMU. It is what a vehicle file allows, and a margin."""
 NOTABLE_DELAY = 0.025
 NOTABLE_OFFSET = 0.04
+UPSETTING_OFFSET = 0.07
+"""An IMU nearer than this to the markers' height does not by itself upset the vehicle."""
 SETTLING = 2.0
 
 
@@ -25,13 +27,13 @@ def pose_fault(vehicle: Vehicle, fusion: FusionStatus) -> tuple[str, str] | None
     if fusion.mismatch is Mismatch.BODY_TURNED:
         found = multiply(from_euler((0.0, 0.0, fusion.marker_yaw)), Markers(vehicle.mocap).rotation)
         angles = [round(degrees(angle)) for angle in to_euler(found)]
-        return "pose_axes", (
+        return POSE_AXES, (
             f"the tracked rigid body is defined about {abs(degrees(fusion.marker_yaw)):.0f}° round from the IMU; "
             f"define it again facing x, or run `ics check` for mocap.marker_rotation_deg, which is near {angles}"
         )
     if fusion.mismatch is Mismatch.UP_AXIS:
         axis = "y" if vehicle.mocap.up_axis == "z" else "z"
-        return "pose_axes", f"the poses seem to be {axis.upper()}-up; write mocap.up_axis: {axis}, and run `ics check`"
+        return POSE_AXES, f"the poses seem to be {axis.upper()}-up; write mocap.up_axis: {axis}, and run `ics check`"
     if fusion.mismatch is Mismatch.UNEXPLAINED:
         return "sensors_disagree", (
             "the IMU and the poses keep disagreeing; run `ics check`, and look for a loose mounting of the IMU or the "
@@ -45,20 +47,30 @@ def pose_fault(vehicle: Vehicle, fusion: FusionStatus) -> tuple[str, str] | None
     return None
 
 
-class PoseNotes:
+class PoseWatch:
     """Says once, when the figure has settled, what is being corrected in flight and belongs in the vehicle file."""
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
         self._unsaid = {"pose_delay": Held(SETTLING), "marker_offset": Held(SETTLING)}
         self._fusion: FusionStatus | None = None
+        self._corrected = -inf
+        self.gentle = False
+        """The estimate is not the one that the gains were chosen for, or has only just become so."""
 
     def update(self, fusion: FusionStatus) -> list[Event]:
         if fusion is self._fusion:
             return []
-        self._fusion, events = fusion, []
-        late = extra_delay(self._vehicle, fusion) > NOTABLE_DELAY and fusion.pose_delay <= MAX_POSE_DELAY
-        if self._is_due("pose_delay", fusion.t, late):
+        before, self._fusion, events = self._fusion or fusion, fusion, []
+        if (
+            abs(fusion.marker_height - before.marker_height) > NOTABLE_OFFSET
+            or abs(fusion.marker_offset[2] - before.marker_offset[2]) > UPSETTING_OFFSET
+            or abs(fusion.pose_delay - before.pose_delay) > NOTABLE_DELAY
+        ):
+            self._corrected = fusion.t
+        late = extra_delay(self._vehicle, fusion) > NOTABLE_DELAY
+        self.gentle = late or bool(fusion.mismatch) or fusion.t - self._corrected < SETTLING
+        if self._is_due("pose_delay", fusion.t, late and fusion.pose_delay <= MAX_POSE_DELAY):
             text = (
                 f"The poses' delay is {1e3 * fusion.pose_delay:.0f} ms, and mocap.delay_s says "
                 f"{1e3 * self._vehicle.mocap.delay_s:.0f}. Run `ics check`."

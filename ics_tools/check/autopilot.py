@@ -12,8 +12,9 @@ from ics_common.frames import Vector
 from ics_common.signals import Pose
 from ics_common.vehicle import Vehicle
 from ics_controller.tuning import Tuning
+from ics_tools.check.finding import Finding
 from ics_tools.check.rig import Recorder
-from ics_tools.check.steps import LINK_TIME, Bench, Finding
+from ics_tools.check.steps import LINK_TIME, Bench
 
 POLL = 0.01
 ANSWER_TIMEOUT_S = 4.0

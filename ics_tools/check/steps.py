@@ -12,7 +12,6 @@ from ics_common.errors import RefusedError
 from ics_common.frames import (
     GRAVITY,
     Vector,
-    add,
     from_euler,
     multiply,
     rotate,
@@ -24,10 +23,11 @@ from ics_common.frames import (
 from ics_common.markers import Markers
 from ics_common.packets import MotorMap
 from ics_common.signals import Pose
-from ics_common.vehicle import LONGEST_POSE_DELAY, Vehicle
+from ics_common.vehicle import Vehicle
 from ics_controller.mission.health import MAX_ARMING_LOSS, MAX_GRAVITY_ERROR, MAX_UP_ERROR, judge_delay
 from ics_controller.tuning import Tuning
-from ics_tools.check.mounting import Mounting, measure_mounting
+from ics_tools.check.finding import Finding
+from ics_tools.check.mounting import judge_mounting, measure_mounting
 from ics_tools.check.rig import Recorder, Recording, Rig
 
 SPIN_SHARE = 0.08
@@ -44,18 +44,6 @@ MOVES = (
 )
 """Positive turns about x, y and z."""
 ROCK = "Pick it up and rock it briskly, from side to side and then nose up and down, for five seconds"
-MAX_DELAY_ERROR = 0.015
-MAX_OFFSET = 0.025
-
-
-class Finding(NamedTuple):
-    subject: str
-    passed: bool
-    text: str
-    advice: bool = False
-
-    def __str__(self) -> str:
-        return f"{'note' if self.advice else 'ok  ' if self.passed else 'FAIL'} {self.subject}: {self.text}"
 
 
 class Move(NamedTuple):
@@ -111,7 +99,7 @@ class Bench:
         if found is None:
             cure = "move it more briskly, and see that the IMU and the markers are not loose"
             return [Finding("mounting", False, f"the IMU and the poses do not show the same movement; {cure}")]
-        return [_delay_finding(vehicle, found.delay), _offset_finding(vehicle, found.offset), _imu_finding(found)]
+        return judge_mounting(vehicle, found)
 
     def _gyro(self, moves: list[Move]) -> Finding:
         turns = []
@@ -249,38 +237,3 @@ def _carry_finding(shift: Vector, nose: Vector) -> Finding:
     if ahead < 0.85 * distance:
         return Finding("motion capture", False, "positions and attitudes use different axes; check the driver's")
     return Finding("motion capture", True, "its axes are the vehicle's")
-
-
-def _delay_finding(vehicle: Vehicle, delay: float) -> Finding:
-    text = f"poses come {1e3 * delay:.0f} ms after they are taken"
-    if abs(delay - vehicle.mocap.delay_s) <= MAX_DELAY_ERROR:
-        return Finding("pose delay", True, f"{text}, about as mocap.delay_s says")
-    if delay > LONGEST_POSE_DELAY:
-        return Finding("pose delay", False, f"{text}, too late to fly on; check the network and the cameras' computer")
-    if delay < 0.0:
-        later = round(vehicle.imu.delay_s + vehicle.mocap.delay_s - delay, 3)
-        return Finding("pose delay", False, f"the IMU is later than the poses; write imu.delay_s: {later}")
-    return Finding("pose delay", False, f"{text}; write mocap.delay_s: {delay:.3f}")
-
-
-def _offset_finding(vehicle: Vehicle, offset: Vector) -> Finding:
-    """Only the way from the IMU to the markers can be measured. Which of them is off centre takes a ruler."""
-    size = f"{100.0 * hypot(*offset):.1f} cm"
-    if hypot(*offset) <= MAX_OFFSET:
-        return Finding("marker offset", True, f"within {size} of mocap.marker_offset_m and imu.offset_m")
-    markers, imu = (
-        [round(part, 3) + 0.0 for part in place]
-        for place in (add(vehicle.mocap.marker_offset_m, offset), subtract(vehicle.imu.offset_m, offset))
-    )
-    cure = (
-        f"if the markers are off the centre of mass, write mocap.marker_offset_m: {markers}; "
-        f"if it is the IMU, write imu.offset_m: {imu}; if both, measure imu.offset_m with a ruler and check again"
-    )
-    return Finding("marker offset", False, f"the tracked point is {size} from where the IMU expects it; {cure}")
-
-
-def _imu_finding(found: Mounting) -> Finding:
-    text = f"tilted by {degrees(found.tilt):.0f}° and turned by {abs(degrees(found.yaw)):.0f}° from the tracked body"
-    if max(found.tilt, abs(found.yaw)) <= MAX_UP_ERROR:
-        return Finding("IMU mounting", True, text)
-    return Finding("IMU mounting", False, f"{text}; mount it square, or define the rigid body again")

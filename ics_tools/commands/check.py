@@ -11,8 +11,9 @@ from ics_common.errors import InputError, RefusedError
 from ics_common.signals import Pose
 from ics_common.stream import parse_address
 from ics_tools.check.autopilot import AutopilotBench, LinkRig
+from ics_tools.check.finding import Finding
 from ics_tools.check.rig import Rig
-from ics_tools.check.steps import Finding, QBall2Bench
+from ics_tools.check.steps import QBall2Bench
 from ics_tools.commands.common import add_setup_arguments, add_timeout_argument
 from ics_tools.flight.setup import FlightSetup, load_setup
 from ics_tools.ros.availability import require_ros

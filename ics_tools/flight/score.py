@@ -45,6 +45,8 @@ class Summary:
     """Which of `mass_kg`, `com_m` and `inertia_kg_m2` rest on one of the estimator's bounds."""
     hover_command: float | None = None
     """Behind an autopilot, the command that the estimated mass stands for. There is then no `com_m` or inertia."""
+    notes: list[str] = field(default_factory=list)
+    """What was measured and corrected in flight, and belongs in the vehicle file."""
 
     def as_dict(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if key != "hover_command" or value is not None}
@@ -137,7 +139,7 @@ class Scorer:
         self._settle_estimates()
 
     def add_event(self, event: Event) -> None:
-        if event.name in ("touchdown", "crash") or event.name.startswith("failsafe/"):
+        if event.name in ("touchdown", "crash") or event.name.startswith(("failsafe/", "note/")):
             self._events.append(event)
         elif self._bridge_outcome != "stopped":
             self._bridge_outcome = _BRIDGE_OUTCOMES.get(event.name, self._bridge_outcome)
@@ -171,6 +173,7 @@ class Scorer:
             failsafes,
             at_bound(self._vehicle, inertia) if self._vehicle and inertia else [],
             autopiloted.thrust_command(inertia.mass * GRAVITY) if autopiloted and inertia else None,
+            [event.message for event in self._events if event.name.startswith("note/")],
         )
 
     def _outcome(self) -> str:

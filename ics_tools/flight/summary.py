@@ -37,6 +37,7 @@ def format_summary(summary: Summary, scenario: str, gain_set: str, vehicle: str)
     if summary.touchdown_speed_m_s is not None:
         lines.append(f"  touch-down at {summary.touchdown_speed_m_s:.2f} m/s")
     lines += [f"  failsafe {f['name']} at {f['time_s']:.2f} s: {f['message']}" for f in summary.failsafes]
+    lines += [f"  {note}" for note in summary.notes]
     return "\n".join(lines)
 
 

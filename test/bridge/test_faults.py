@@ -44,7 +44,7 @@ def test_each_fault_ends_as_the_table_says(row):
     assert seen.summary.touchdown_speed_m_s < (1.2 if "slow_link" in row.failsafes else limit)
     assert seen.touchdown_tilt_deg < 12.0
     if row.outcome == "landed" and "oscillation" not in row.failsafes:
-        assert max(seen.summary.max_error_m) < max(fly_faults("").summary.max_error_m) + 0.01
+        assert max(seen.summary.max_error_m) < max(fly_faults("").summary.max_error_m) + row.stray
 
 
 def test_the_manual_has_every_row_with_its_failsafes_and_outcome():

@@ -30,7 +30,7 @@ def test_jitter_and_drift_do_not_reach_the_stamps(drift):
     assert np.diff(stamps).min() > 0.0048
 
 
-@pytest.mark.parametrize("jump", [-500.0, 500.0])
+@pytest.mark.parametrize("jump", [-500.0, -0.3, -0.1, -0.03, 0.03, 0.2, 500.0])
 def test_stamps_stay_ours_when_the_other_clock_jumps(jump):
     clock = ClockMap()
     for step in range(200):
@@ -42,6 +42,16 @@ def test_a_link_that_turns_slow_makes_no_jump_in_the_stamps():
     clock = ClockMap()
     stamps = [clock.map(t, t + 0.1 * (t > 1.0), 0.0) for t in 0.005 * np.arange(2000)]
     assert np.diff(stamps).max() < 0.0052
+
+
+def test_a_steady_clock_keeps_its_true_stamps_when_its_messages_turn_late():
+    clock, taken = ClockMap(steady=True), 0.01 * np.arange(2000)
+    assert [clock.map(t + 50.0, t + 0.1 * (t > 1.0), 0.0) for t in taken] == pytest.approx(taken)
+
+
+def test_one_stray_stamp_does_not_move_those_after_it():
+    clock, taken = ClockMap(), 0.01 * np.arange(200)
+    assert [clock.map(t + 50.0 - 0.3 * (t == 1.0), t, 0.0) for t in taken] == pytest.approx(taken)
 
 
 def test_late_repeated_and_foreign_counters_are_dropped():

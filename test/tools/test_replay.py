@@ -22,6 +22,10 @@ HEADER = "t x y z qx qy qz qw gx gy gz ax ay az m1 m2 m3 m4 voltage"
 MOTORS = ("--column", "motors=m1,m2,m3,m4", "--vehicle", "qball2")
 
 
+HARD_FLIGHTS = ["B2_circle_medium_rep1.csv", "B3_figure8_slow_rep2.csv", "B5_helix_slow_rep1.csv"]
+"""They have long gaps in the IMU, a clock that wanders, half-hidden markers and hard bounces."""
+
+
 def replay(*words):
     result = ics("replay", *words, "--json")
     assert result.status == 0, result.err
@@ -200,3 +204,89 @@ def test_a_missing_library_for_the_page_is_named_before_the_replay(tmp_path, mon
     result = ics("replay", write_log(tmp_path / "log.csv"), "--out", tmp_path / "out")
     assert result.status == 2
     assert "pip install plotly" in result.err and not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", HARD_FLIGHTS)
+def test_fusion_beats_a_straight_line_on_real_flights_with_faulty_sensors(shared_data, name):
+    errors = replay(shared_data / "flights" / name, "--layout", "nanobench", "--pose-rate", "10")["position_error"]
+    assert errors["fusion"]["rms_m"] < errors["constant_velocity"]["rms_m"]
+
+
+def write_swaying_log(path, change=lambda t, columns: None):
+    """12 s at 100 Hz of a vehicle of 1.76 kg that sways along x, in the air from first to last."""
+    t, generator = np.arange(0.0, 12.0, 0.01), np.random.default_rng(0)
+    pitch = np.arctan(0.15 * np.sin(3.0 * t))
+    columns = dict.fromkeys(HEADER.split(), 0.0 * t) | {"t": t, "x": -0.15 * GRAVITY / 9.0 * np.sin(3.0 * t)}
+    columns |= {"z": 1.0 + 0.0 * t, "pitch": pitch, "gy": np.gradient(pitch, t), "az": GRAVITY / np.cos(pitch)}
+    columns |= {f"m{n}": 1.76 * columns["az"] / 52.0 for n in range(1, 5)} | {"voltage": 12.0 + 0.0 * t}
+    for name, sigma in (("x", 2e-4), ("y", 2e-4), ("z", 2e-4), ("gy", 3e-3), ("ax", 0.03), ("az", 0.03)):
+        columns[name] = columns[name] + generator.normal(0.0, sigma, len(t))
+    change(t, columns)
+    columns |= {"qy": np.sin(0.5 * columns["pitch"]), "qw": np.cos(0.5 * columns["pitch"])}
+    np.savetxt(path, np.column_stack([columns[name] for name in HEADER.split()]), "%.7f", header=HEADER, comments="")
+    return path
+
+
+def half_hidden_marker(t, columns):
+    columns["pitch"] = columns["pitch"] + 0.06 * (t % 1.5 < 0.25)
+
+
+def wrong_gyro_samples(t, columns):
+    columns["gy"][601:609] += 3.0
+
+
+def missed_bounce(t, columns):
+    columns["az"][603:605] -= 70.0
+
+
+def filled_gap(t, columns):
+    for name, end in (("gx", 3.0), ("gy", -2.0), ("ax", 25.0), ("az", -10.0)):
+        columns[name] = np.r_[columns[name][:1000], np.linspace(columns[name][1000], end, 200)]
+
+
+def late_poses(t, columns):
+    for name in ("x", "pitch"):
+        columns[name] = np.interp(t - 0.15, t, columns[name])
+
+
+@pytest.mark.parametrize(
+    ("change", "worst", "warning"),
+    [
+        (half_hidden_marker, 0.01, None),
+        (wrong_gyro_samples, 0.03, None),
+        (missed_bounce, 0.12, None),
+        (filled_gap, 0.01, "as when a logger fills a gap"),
+        (late_poses, 0.1, "ms late"),
+    ],
+)
+def test_good_positions_are_used_whatever_else_is_wrong(tmp_path, change, worst, warning):
+    found = replay(write_swaying_log(tmp_path / "log.csv", change), "--pose-rate", "10")
+    errors = found["position_error"]
+    assert errors["fusion"]["max_m"] < worst
+    assert errors["fusion"]["rms_m"] < errors["constant_velocity"]["rms_m"]
+    assert [warning in each for each in found["warnings"]] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize("factor", [-1.0, 0.2])
+def test_a_gyro_that_follows_the_poses_by_the_wrong_factor_is_refused(tmp_path, factor):
+    log = write_swaying_log(tmp_path / "log.csv", lambda t, columns: columns.update(gy=factor * columns["gy"]))
+    assert f"about y, the gyro turns {factor:g} times as far" in ics("replay", log).err
+
+
+def test_a_log_that_never_leaves_the_air_gives_the_mass(tmp_path):
+    assert replay(write_swaying_log(tmp_path / "log.csv"), *MOTORS)["mass_kg"] == pytest.approx(1.76, rel=0.01)
+
+
+def test_a_log_that_gives_no_mass_says_why(tmp_path):
+    def idle(t, columns):
+        columns.update({f"m{n}": 0.02 + 0.0 * t for n in range(1, 5)})
+
+    found = replay(write_swaying_log(tmp_path / "log.csv", idle), *MOTORS)
+    assert found["mass_kg"] is None and "never seen to fly" in found["warnings"][0]
+
+
+def test_a_namespace_that_the_bag_lacks_is_refused_though_the_sensors_are_named():
+    sensors = ("--imu-topic", "/imu", "--pose-topic", "/mocap/pose")
+    result = ics("replay", short_flight(), "--namespace", "wrong", *sensors)
+    assert result.status == 2
+    assert "no vehicle in the namespace wrong" in result.err
