@@ -191,7 +191,7 @@ class Alignment:
         lateness, left = comparison.fit_lateness(
             self.lateness - 2.0 * SAME_LATENESS, self.lateness + 2.0 * SAME_LATENESS
         )
-        if left < 0.8 * residual:
+        if left < 0.95 * residual:
             self.lateness += clamp(lateness - self.lateness, -LATENESS_SLEW, LATENESS_SLEW)
 
     def _review_turns(self, comparison: Comparison, residual: float, lag: float) -> bool:

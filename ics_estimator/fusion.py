@@ -1,13 +1,14 @@
 """Sensor fusion: from the sensors as they come to the state of the vehicle, and when to start again."""
 
 from collections import deque
-from math import atan2, dist, hypot, inf, isfinite, sqrt
+from math import atan2, hypot, inf, isfinite, sqrt
 
 from ics_common.filters import Every
 from ics_common.frames import GRAVITY, ZERO, Vector, add, blend, cross, normalize, rotate, scale, subtract
 from ics_common.signals import FLYING, POWERED, TIME_TOLERANCE, FlightState, FusionStatus, Imu, Odometry, Pose
 from ics_common.vehicle import Vehicle
 from ics_estimator.alignment import Alignment
+from ics_estimator.delay_steps import delay_grown, delay_shrunk
 from ics_estimator.kalman import KalmanFilter
 from ics_estimator.noise import SensorNoise
 from ics_estimator.pose_gate import PoseGate
@@ -21,8 +22,6 @@ MAX_ACCEL = 2000.0
 STATUS_PERIOD = 0.05
 RERUN = 0.25
 """The poses of this many seconds are enough to find the velocity again."""
-TELLING_DISTANCE = 0.015
-"""A change of the delay is looked for when a pose is this many metres from where its stamp puts it."""
 
 
 class SensorFusion:
@@ -178,7 +177,9 @@ class SensorFusion:
             self.noise.jitter.add(waiting[0].t)
             seen = alignment.add_pose(waiting.popleft())
             pose = self._of_imu(seen)
-            if self._delay_has_changed(kalman, pose):
+            if change := self._change_of_delay(kalman, pose):
+                alignment.lateness += change
+                alignment.restart()
                 pose = self._of_imu(seen)
             believed = self._fuse(kalman, pose)
             self.rejected += not believed
@@ -216,21 +217,11 @@ class SensorFusion:
             while waiting and waiting[0].t <= imu.t:
                 self._fuse(kalman, waiting.popleft())
 
-    def _delay_has_changed(self, kalman: KalmanFilter, pose: Pose) -> bool:
-        """Catch at once the two plain cases, in which a moving vehicle's poses would seem to jump."""
-        alignment, interval, last = self.alignment, self.noise.jitter.interval, self._gate.position
-        gap = pose.t - last.believed.t
-        if gap > 2.5 * interval and last.believed is self._newest_pose:
-            # After a silence, the pose is the very one that was due when it began.
-            change, expected = gap - interval, add(last.believed.position, last.velocity, interval)
-        elif alignment.lateness > 2.5 * interval and gap > 0.0:
-            # The stamps are right again.
-            change, expected = -alignment.lateness, kalman.position_at(pose.t + alignment.lateness)
-        else:
-            return False
-        distance = dist(pose.position, kalman.position_at(pose.t))
-        if distance < TELLING_DISTANCE or dist(pose.position, expected) > 0.25 * min(distance, 0.1):
-            return False
-        alignment.lateness += change
-        alignment.restart()
-        return True
+    def _change_of_delay(self, kalman: KalmanFilter, pose: Pose) -> float:
+        """When the delay steps, a moving vehicle's poses seem to jump. That cannot wait for the next review."""
+        interval, last = self.noise.jitter.interval, self._gate.position
+        if pose.t - last.believed.t > 2.5 * interval and last.believed is self._newest_pose:
+            return delay_grown(kalman, pose, last.believed, last.velocity, interval)
+        if self.alignment.lateness > 2.5 * interval:
+            return -min(delay_shrunk(kalman, pose), self.alignment.lateness)
+        return 0.0

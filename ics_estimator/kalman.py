@@ -188,9 +188,12 @@ class KalmanFilter:
         """Move every position in the history."""
         self.states[:] = [state._replace(position=add(state.position, shift)) for state in self.states]
 
+    def state_at(self, t: float) -> Odometry:
+        """The first in the history that is not older than `t`, or else the newest."""
+        return self.states[min(bisect_left(self.states, (t,)), len(self.states) - 1)]
+
     def position_at(self, t: float) -> Vector:
-        """From the first state in the history that is not older than `t`, or else from the newest."""
-        state = self.states[min(bisect_left(self.states, (t,)), len(self.states) - 1)]
+        state = self.state_at(t)
         return add(state.position, state.velocity, t - state.t)
 
     def _jitter_error(self) -> tuple[float, ...]:

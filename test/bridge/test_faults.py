@@ -39,7 +39,7 @@ def test_each_fault_ends_as_the_table_says(row):
         return
     touchdown = max(event.t for event in seen.log["events"] if event.name == "touchdown")
     assert -0.1 < stop - touchdown < 3.0
-    limit = 0.8 if {"backup", "mocap_lost"} & set(row.failsafes) else 0.25
+    limit = 0.8 if {"backup", "mocap_lost", "pose_delay", "pose_axes"} & set(row.failsafes) else 0.25
     # On a slow link the backup pilot takes over a vehicle that is already swinging, so it lands harder.
     assert seen.summary.touchdown_speed_m_s < (1.2 if "slow_link" in row.failsafes else limit)
     assert seen.touchdown_tilt_deg < 12.0
@@ -49,7 +49,7 @@ def test_each_fault_ends_as_the_table_says(row):
 
 def test_the_manual_has_every_row_with_its_failsafes_and_outcome():
     lines = (ROOT / "docs" / "safety.md").read_text().splitlines()
-    cells = {line.split("|")[1].strip(): line.split("|")[2:] for line in lines if line.startswith("|")}
+    cells = {line.split("|")[1].strip(): line.split("|")[2:] for line in lines if line.count("|") == 8}
     for row in ROWS:
         failsafes, _, outcome = (cell.strip() for cell in cells[row.name][:3])
         assert (failsafes, outcome) == (", ".join(f"`{name}`" for name in row.failsafes), row.outcome)

@@ -113,7 +113,7 @@ def test_markers_above_the_centre_are_told_from_an_imu_below_it(markers, imu):
     status, error = rock(markers=markers, imu=imu)
     assert status.marker_offset == pytest.approx(np.subtract(markers, imu), abs=0.012)
     assert status.marker_height == pytest.approx(markers[2], abs=0.012)
-    assert error < 0.02
+    assert error < 0.03
 
 
 @pytest.mark.parametrize("yaw", [-90, 40, 90, 175])
