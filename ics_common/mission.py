@@ -1,6 +1,7 @@
 """The `mission` section of a scenario: all that the flight manager is told of it."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -91,8 +92,11 @@ class Mission:
         return replace(self, path=path)
 
 
-def load_mission(scenario: str | Path) -> Mission:
+def load_mission(scenario: str | Path, overrides: Mapping[str, Entry] | None = None) -> Mission:
     """Read a scenario's mission and nothing else, so that its payload and wind stay unknown."""
     path = find_config("scenarios", scenario)
-    section = read_document(path).mapping("the file").get("mission", Entry({}, str(path)))
+    document = read_document(path)
+    for name, entry in (overrides or {}).items():
+        document = document.with_value(name, entry)
+    section = document.mapping("the file").get("mission", Entry({}, str(path)))
     return build(Mission, section, "mission").located(path)

@@ -11,6 +11,7 @@ from math import inf
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from ics_common import topics
+from ics_common.files.settings import Overrides, sort_settings
 from ics_common.signals import CommandLevel, Event, Level
 from ics_common.topics import Topic
 from ics_common.vehicle import Vehicle
@@ -93,6 +94,8 @@ class Context:
     """What the runner has ready, by type. It takes the place of the file or the address that a parameter names."""
     on_ros: bool = False
     """Other people's nodes can reach the part."""
+    overrides: Overrides = field(default_factory=sort_settings)
+    """Changes to the files that the parameters name."""
 
     def load(self, kind: type[T], read: Callable[[], T]) -> T:
         ready: T | None = self.loaded.get(kind)

@@ -87,7 +87,7 @@ class ControllerPart(TunedPart):
 
     def _read_tuning(self) -> Tuning:
         tuning = load_tuning(self.setting("gain_set"), self.vehicle, self.setting("controller"))
-        tuning = tuning.with_layer({self.NAME: self.start_up_tuning()})
+        tuning = tuning.with_settings(self.context.overrides.tuning).with_layer({self.NAME: self.start_up_tuning()})
         self._warning = check_stability(self.vehicle, tuning, self.NAME)
         return tuning
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ics_common import topics
 from ics_common.bounds import at_bound, bound_warnings
-from ics_common.files.gain_file import read_estimator_options
+from ics_common.files.gain_file import layer_of, read_estimator_options
 from ics_common.frames import GRAVITY
 from ics_common.options import ESTIMATOR, EstimatorOptions, with_options
 from ics_common.part import Context, Parameter, Part, Status, Use
@@ -93,7 +93,7 @@ class EstimatorPart(TunedPart):
 
     def _read_options(self) -> EstimatorOptions:
         options = read_estimator_options(self.setting("gain_set") or self.vehicle.gains, self.vehicle.gains)
-        return with_options(options, self.start_up_tuning())
+        return with_options(options, layer_of(self.context.overrides.tuning)[ESTIMATOR] | self.start_up_tuning())
 
     def _take_state(self, state: FlightState) -> None:
         self._state = state

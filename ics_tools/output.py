@@ -12,6 +12,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from ics_common.errors import InputError
+from ics_tools.ownership import require_replaceable
 
 
 def need(module: str) -> Any:
@@ -46,7 +47,8 @@ def make_folder(folder: Path) -> Path:
 
 @contextmanager
 def writing(path: Path) -> Iterator[TextIO]:
-    """A text file that takes the place of any earlier one only once it is complete."""
+    """A text file that takes the place of an earlier one of ours only once it is complete."""
+    require_replaceable(path)
     draft = make_folder(path.parent) / f".{path.name}.{os.getpid()}"
     try:
         with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:

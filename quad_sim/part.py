@@ -32,7 +32,7 @@ class WorldPart(Part):
         self.audience = topics.GROUND_TRUTH, set(filter(None, self.setting("wait_for").split(",")))
 
     def _make_simulator(self, rate_hz: float = 0.0) -> Simulator:
-        scenario = load_scenario(self.setting("scenario"))
+        scenario = load_scenario(self.setting("scenario"), self.context.overrides.scenario)
         return Simulator(self.vehicle, scenario, self.setting("seed"), self.setting("world"), rate_hz)
 
     def _tell_truth(self, shift: float = 0.0) -> None:

@@ -21,7 +21,7 @@ from ics_common.options import (
 Layer = dict[str, dict[str, Entry]]
 """Values by node, then by parameter name."""
 
-_WIRING = ("gain_set", "controller", "vehicle", "lockstep", "linked", "command_level", "real_time_factor")
+_WIRING = ("gain_set", "controller", "vehicle", "lockstep", "linked", "settings", "command_level", "real_time_factor")
 _ROS_OWN = ("use_sim_time", "start_type_description_service")
 
 

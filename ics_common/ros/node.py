@@ -10,6 +10,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ics_common import topics
 from ics_common.errors import InputError
+from ics_common.files.settings import launch_settings, sort_settings
 from ics_common.messages import body_frame, encode_status
 from ics_common.part import Status
 from ics_common.ros.discovery import as_published, check_foreign_name
@@ -34,7 +35,10 @@ class FlightNode(ParameterNode):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.vehicle = load_vehicle(self.setting("vehicle", "qball2", "A shipped vehicle's name, or a vehicle file."))
+        settings = self.setting("settings", "", "Changes to the files, as NAME=VALUE with semicolons between.")
+        self.overrides = sort_settings(launch_settings(settings))
+        vehicle = self.setting("vehicle", "qball2", "A shipped vehicle's name, or a vehicle file.")
+        self.vehicle = load_vehicle(vehicle, self.overrides.vehicle)
         self.lockstep = self.setting(
             "lockstep", False, "Wait for every input of a step, as the simulator needs. Off on hardware."
         )

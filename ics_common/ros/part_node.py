@@ -40,6 +40,7 @@ class PartNode(FlightNode):
                 self.real_time_factor,
                 values,
                 on_ros=True,
+                overrides=self.overrides,
             )
         )
         for parameter in part.tuning_parameters():

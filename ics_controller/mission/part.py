@@ -117,7 +117,7 @@ class ManagerPart(Part):
 
     def _read_mission(self) -> Mission:
         trajectory = map(self.setting, ("trajectory", "timescale", "vehicle_id", "columns"))
-        return load_mission(self.setting("scenario")).with_trajectory(*trajectory)
+        return load_mission(self.setting("scenario"), self.context.overrides.scenario).with_trajectory(*trajectory)
 
     def _step(self, odometry: Odometry) -> None:
         manager = self.manager

@@ -17,6 +17,7 @@ from ics_common.topics import Topic
 from ics_tools.bags import cdr
 from ics_tools.bags.info import names
 from ics_tools.output import make_folder, need, writing
+from ics_tools.ownership import require_replaceable
 from quad_sim.simulator import START_TIME
 
 FLUSH_PERIOD = 0.4
@@ -29,6 +30,7 @@ def bag_folder(out: Path) -> Path:
     bag = make_folder(out) / "bag"
     if os.path.lexists(bag):
         raise InputError(f"{bag}: an earlier recording is here, and is never overwritten. Name another folder.")
+    require_replaceable(out / "summary.json")
     return bag
 
 

@@ -1,6 +1,6 @@
 """Arguments that several commands share."""
 
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 
 def add_setup_arguments(parser: ArgumentParser) -> None:
@@ -29,6 +29,16 @@ def add_world_argument(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--world", metavar="W", default="builtin", help="the physics: builtin (default), mujoco, rotorpy or a .py file"
     )
+
+
+def add_trajectory_file_argument(parser: ArgumentParser, purpose: str) -> None:
+    parser.add_argument("--trajectory", metavar="FILE", default="", help=purpose)
+    add_trajectory_arguments(parser)
+
+
+def trajectory_options(arguments: Namespace) -> tuple[str, float, str, str]:
+    """What `FlightSetup.with_trajectory` takes."""
+    return arguments.trajectory, arguments.timescale, arguments.vehicle_id, arguments.columns
 
 
 def add_trajectory_arguments(parser: ArgumentParser) -> None:

@@ -11,7 +11,8 @@ from ics_controller.tuning import Tuning
 from ics_tools.bags.info import rebuild
 from ics_tools.bags.reader import is_bag
 from ics_tools.commands.common import add_json_argument
-from ics_tools.output import user_path, warn
+from ics_tools.output import make_folder, user_path, warn
+from ics_tools.ownership import ResultFolder
 from ics_tools.pages.page import graph_objects
 from ics_tools.progress import progress_bar
 from ics_tools.replay.document import describe, write_files
@@ -80,7 +81,10 @@ def run(arguments: Namespace) -> int:
     summary = summarise(log, result, vehicle)
     for warning in log.warnings:
         warn(warning)
-    page = write_files(log, result, summary, arguments.out) if arguments.out else None
+    page = None
+    if arguments.out:
+        with ResultFolder(make_folder(arguments.out), "replay.html").drafted() as draft:
+            page = arguments.out / write_files(log, result, summary, draft).name
     if arguments.json:
         print(json.dumps(summary | {"page": page and str(page)}))
     else:

@@ -10,12 +10,16 @@ from typing import Any
 from ics_tools.bags.info import flown_with
 from ics_tools.commands.common import add_json_argument
 from ics_tools.flight.summary import format_summary
-from ics_tools.output import make_folder, user_path, warn
+from ics_tools.output import make_folder, need, user_path, warn
+from ics_tools.ownership import ResultFolder
 from ics_tools.pages.page import graph_objects
+from ics_tools.pages.printing import write_figures
 from ics_tools.report.advice import Review, review
 from ics_tools.report.document import build_page
 from ics_tools.report.export import ADVISED_GAINS, export_flight, export_summaries
 from ics_tools.report.record import FlightRecord, load_record, name_records
+
+PAGE = "report.html"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,23 +31,31 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="write report.html and CSV files here (default: BAG_report, or BAG_comparison, beside the first bag)",
     )
     parser.add_argument("--namespace", metavar="NS", help="the vehicle to take from a bag with several")
+    parser.add_argument("--figures", action="store_true", help="also write each figure as PDF and SVG, in figures/")
     add_json_argument(parser)
 
 
 def run(arguments: Namespace) -> int:
     graph_objects()  # A missing library is better named before a long read than after it.
+    if arguments.figures:
+        need("matplotlib")
     records = [load_record(path, arguments.namespace) for path in arguments.bags]
     name_records(records)
     reviews = [review(record) for record in records]
     several = len(records) > 1
     out = make_folder(arguments.out or _beside(records[0].path, several))
-    folders = [out / f"flight_{number}" if several else out for number in range(1, len(records) + 1)]
-    for record, advice, folder in zip(records, reviews, folders):
-        export_flight(record, advice, folder)
-        for warning in record.warnings:
-            warn(warning)
-    export_summaries(records, out)
-    page = build_page(records, reviews).write(out / "report.html")
+    names = [f"flight_{number}" if several else "" for number in range(1, len(records) + 1)]
+    with ResultFolder(out, PAGE).drafted() as draft:
+        for record, advice, name in zip(records, reviews, names):
+            export_flight(record, advice, draft / name)
+            for warning in record.warnings:
+                warn(warning)
+        export_summaries(records, draft)
+        built = build_page(records, reviews)
+        built.write(draft / PAGE)
+        if arguments.figures:
+            write_figures(built.figures, draft / "figures")
+    folders, page = [out / name for name in names], out / PAGE
     if arguments.json:
         flights = list(map(_as_dict, records, reviews, folders))
         print(json.dumps(({} if several else flights[0]) | {"flights": flights, "page": str(page)}))

@@ -14,8 +14,9 @@ from ics_common.topics import GROUND_TRUTH
 from ics_tools.commands.common import (
     add_json_argument,
     add_setup_arguments,
-    add_trajectory_arguments,
+    add_trajectory_file_argument,
     add_world_argument,
+    trajectory_options,
 )
 from ics_tools.flight.setup import FlightSetup, load_setup
 from ics_tools.flight.simulation import Flight
@@ -31,8 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("scenario", nargs="?", default="", help="a shipped scenario or a file (default: figure_eight)")
     add_setup_arguments(parser)
     add_world_argument(parser)
-    parser.add_argument("--trajectory", metavar="FILE", default="", help="fly this path in place of the scenario's")
-    add_trajectory_arguments(parser)
+    add_trajectory_file_argument(parser, "fly this path in place of the scenario's")
     parser.add_argument("--seed", metavar="N", type=int, default=0, help="seeds the sensors' noise (default: 0)")
     parser.add_argument("--out", metavar="DIR", type=user_path, help="write summary.json and a bag here")
     add_json_argument(parser)
@@ -51,7 +51,7 @@ def run(arguments: Namespace) -> int:
         arguments.world,
         arguments.controller,
     )
-    setup = setup.with_trajectory(arguments.trajectory, arguments.timescale, arguments.vehicle_id, arguments.columns)
+    setup = setup.with_trajectory(*trajectory_options(arguments))
     atexit.register(gc.freeze)  # Spares the search for garbage in a process that is ending.
     out = arguments.out
     with ExitStack() as stack:

@@ -5,8 +5,15 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ics_common.errors import InputError
-from ics_tools.commands.common import add_json_argument, add_setup_arguments, add_world_argument
+from ics_tools.commands.common import (
+    add_json_argument,
+    add_setup_arguments,
+    add_trajectory_file_argument,
+    add_world_argument,
+    trajectory_options,
+)
 from ics_tools.output import make_folder, need, user_path, warn, write_csv
+from ics_tools.ownership import ResultFolder
 from ics_tools.progress import progress_bar
 from ics_tools.sweep.cases import MAX_SEED, ROBUSTNESS, SHORT_NAMES, Sweep, Variable
 from ics_tools.sweep.journal import Journal
@@ -24,9 +31,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--vary takes any name that --set does, and also gains, controller, seed, payload_offset_m, "
         f"payload_bearing_deg, {', '.join(SHORT_NAMES)}. Run the same command again to resume."
     )
-    parser.add_argument("scenario", nargs="?", default="figure_eight", help="a shipped scenario or a file")
+    parser.add_argument("scenario", nargs="?", default="", help="a shipped scenario or a file (default: figure_eight)")
     add_setup_arguments(parser)
     add_world_argument(parser)
+    add_trajectory_file_argument(parser, "fly this path in place of the scenario's")
     parser.add_argument(
         "--vary", metavar="NAME=VALUES", action="append", default=[], help="a,b,c or low..high or low..high:count"
     )
@@ -49,8 +57,9 @@ def run(arguments: Namespace) -> int:
     if arguments.robustness:
         variables += [variable for variable in map(Variable.parse, ROBUSTNESS) if variable.name not in names]
     samples = arguments.samples or (200 if arguments.robustness else 0)
+    scenario = arguments.scenario or ("hover" if arguments.trajectory else "figure_eight")
     sweep = Sweep(
-        arguments.scenario,
+        scenario,
         arguments.gains,
         arguments.vehicle,
         arguments.set,
@@ -59,19 +68,24 @@ def run(arguments: Namespace) -> int:
         arguments.seed,
         world=arguments.world,
         controller=arguments.controller,
+        trajectory=trajectory_options(arguments),
     )
     sweep.check()
     need("plotly")
     out = make_folder(arguments.out)
+    table, page = out / "sweep.csv", out / "sweep.html"
+    results = ResultFolder(out, page.name)
+    results.require_free([table.name, page.name])
     journal = Journal(out / "journal.txt", sweep)
     remark = " ".join([*([EARLIER_GAINS] if journal.sweep.release else []), *sweep.remarks()])
     if remark:
         warn(remark)
     with progress_bar(sweep.size, "case") as progress:
         rows = run_sweep(journal, arguments.jobs, arguments.scheduler, progress)
-    table = write_csv(out / "sweep.csv", list(rows[0]), [list(row.values()) for row in rows])
-    title = f"Sweep of {Path(arguments.scenario).stem}"
-    page = write_sweep_page(out / "sweep.html", title, [variable.name for variable in variables], rows, remark)
+    title = f"Sweep of {Path(arguments.trajectory or scenario).stem}"
+    with results.drafted() as draft:
+        write_csv(draft / table.name, list(rows[0]), [list(row.values()) for row in rows])
+        write_sweep_page(draft / page.name, title, [variable.name for variable in variables], rows, remark)
     summary = summarize(rows)
     if arguments.json:
         print(json.dumps(summary | {"csv": str(table), "page": str(page)}))

@@ -1,12 +1,11 @@
 """Gather and check everything that a flight needs, before anything flies."""
 
-from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from pathlib import Path
 
 from ics_common.errors import InputError
-from ics_common.files.document import Entry
+from ics_common.files.settings import Settings, sort_settings
 from ics_common.vehicle import Vehicle, load_vehicle
 from ics_controller.idle_settings import remark_on_idle_settings
 from ics_controller.laws.inner_loops import check_levels
@@ -16,9 +15,6 @@ from ics_controller.trajectories.load import Verdict, judge_mission
 from ics_controller.tuning import Tuning, load_tuning
 from quad_sim.scenario import Scenario, load_scenario
 from quad_sim.worlds.choice import find_world
-
-Settings = Mapping[str, object] | Iterable[str | tuple[str, object]]
-"""Values by name, or any mix of `NAME=VALUE` words and (name, value) pairs. A value is what `Entry.of` takes."""
 
 
 @dataclass(frozen=True)
@@ -76,37 +72,23 @@ def load_setup(
     if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**31:
         raise InputError(f"seed is {seed!r}. Give a whole number from 0 to {2**31 - 1}.")
     find_world(str(world))
-    groups: dict[str, dict[str, Entry]] = {"vehicle": {}, "scenario": {}, "": {}}
-    for name, entry in _entries(settings):
-        file, _, key = name.partition(".")
-        group, key = (groups[file], key) if file in groups and key else (groups[""], name)
-        if key in group:
-            raise entry.error(f"'{name}' is set twice. Keep one.")
-        group[key] = entry
-    loaded = load_vehicle(vehicle, groups["vehicle"])
+    overrides = sort_settings(settings)
+    loaded = load_vehicle(vehicle, overrides.vehicle)
     tuning = load_tuning(gains, loaded, controller)
-    for name, entry in groups[""].items():
+    for name, entry in overrides.tuning.items():
         for file, kind in (("vehicle", Vehicle), ("scenario", Scenario)):
             if name.partition(".")[0] in {field.name for field in fields(kind)} - {"gains"}:
                 raise entry.error(f"'{name}' is a key of the {file} file. Write {file}.{name}.")
-    before, tuning = tuning, tuning.with_settings(groups[""])
+    before, tuning = tuning, tuning.with_settings(overrides.tuning)
     own = load_tuning(None, loaded) if gains and loaded.onboard else before
     remarks = tuning.remark_on_idle_gains(before), remark_on_idle_settings(loaded, replace(own, law=tuning.law), tuning)
     check_levels(tuning, loaded.level)
     return FlightSetup(
         loaded,
-        load_scenario(scenario, groups["scenario"]),
+        load_scenario(scenario, overrides.scenario),
         tuning,
         Path(gains or loaded.gains).stem,
         seed,
         str(world),
         remark=" ".join(filter(None, remarks)),
     )
-
-
-def _entries(settings: Settings) -> Iterator[tuple[str, Entry]]:
-    for setting in settings.items() if isinstance(settings, Mapping) else settings:
-        if isinstance(setting, str) and "=" not in setting:
-            raise InputError(f"--set {setting}: no value. Write NAME=VALUE, such as gains.x.kd=4.")
-        name, value = setting.split("=", 1) if isinstance(setting, str) else setting
-        yield str(name).strip().removesuffix(":").lower(), Entry.of(value, f"--set {name}={value}")

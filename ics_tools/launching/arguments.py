@@ -7,6 +7,7 @@ _COMMON = (
     Argument("gains", "", "a shipped gain set or a gain file; by default the vehicle's own"),
     Argument("controller", "ics", "the law: ics, pid, se3 or a Python file"),
     Argument("vehicle", "qball2", "a shipped vehicle or a vehicle file"),
+    Argument("set", "", "changes as --set takes them, with semicolons between: gains.x.kd=4;vehicle.mass_kg=1.8"),
     Argument("trajectory", "", "a trajectory file to fly in place of the scenario's path"),
     Argument("timescale", "0", "take this many times as long over the path; 0 keeps the scenario's"),
     Argument("vehicle_id", "", "which vehicle's rows to take from that file"),

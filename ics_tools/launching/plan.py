@@ -12,6 +12,7 @@ from ics_bridge.mocap.part import MocapPart
 from ics_bridge.part import BridgePart
 from ics_common.descent import DESCENT_SPEED
 from ics_common.errors import InputError
+from ics_common.files.settings import launch_settings
 from ics_common.messages import body_frame
 from ics_common.mission import MAX_TIMESCALE
 from ics_common.options import nodes_with
@@ -62,7 +63,8 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
     if in_flight and external:
         raise given.error("world", "an external simulator is only for the simulation launch. Launch sim.")
     world = "builtin" if external else get("world") or "builtin"
-    setup = load_setup(scenario, get("gains"), get("vehicle"), gate, seed, world, get("controller"))
+    settings = [*launch_settings(get("set")), *gate.items()]
+    setup = load_setup(scenario, get("gains"), get("vehicle"), settings, seed, world, get("controller"))
     setup = setup.with_trajectory(*trajectory.values())
     if external:
         setup = replace(setup, world=EXTERNAL)
@@ -87,6 +89,7 @@ def make_plan(kind: str, arguments: Mapping[str, str]) -> Plan:
         raise given.error("real_time_factor", "a real vehicle keeps real time. Remove it, or add emulate:=true.")
     shared = {"vehicle": get("vehicle"), "lockstep": lockstep, "linked": in_flight, "real_time_factor": factor}
     connect = _firmware_connections if serves_firmware else _connections
+    shared["settings"] = get("set")
     connections = connect(given, setup.vehicle) if in_flight else {}
     observers = plan_observers(given, setup, namespace, shared, truth=simulated)
     level = link_for(connections["vehicle_uri"]).level_for(setup.vehicle) if in_flight else setup.vehicle.level

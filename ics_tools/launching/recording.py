@@ -17,6 +17,7 @@ from ics_tools.bags.writer import require_libraries
 from ics_tools.launching.description import NodePlan, Program, is_humble
 from ics_tools.launching.supervisor import node_command
 from ics_tools.output import writing
+from ics_tools.ownership import COMMENT_START
 
 BACKLOG = 5_000
 """A node that only listens may fall behind by this many messages a topic. It is the most that Fast DDS keeps."""
@@ -61,6 +62,7 @@ def rosbag2_command(bag: Path, prefix: str, pattern: str, custom_data: dict[str,
     }
     qos_file = bag.with_name("qos.yaml")
     with writing(qos_file) as file:
+        file.write(COMMENT_START)
         yaml.safe_dump(overrides, file)
     command = ["ros2", "bag", "record", "--output", str(bag), "--regex", pattern]
     command += ["--qos-profile-overrides-path", str(qos_file)]

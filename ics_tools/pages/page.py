@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ics_tools.output import need, writing
+from ics_tools.ownership import PAGE_START
 
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5D3A9B", "#8C6D31")
 """Mostly Okabe and Ito's colours, which colour-blind readers can tell apart."""
@@ -63,9 +64,12 @@ class Page:
     def __init__(self, title: str) -> None:
         self._title = title
         self._parts = [f"<h1>{escape(title)}</h1>"]
-        self._figures = 0
+        self._heading = title
+        self.figures: list[tuple[str, Any]] = []
+        """Each with the heading that it stands under."""
 
     def heading(self, text: str) -> None:
+        self._heading = text
         self._parts.append(f"<h2>{escape(text)}</h2>")
 
     def text(self, text: str) -> None:
@@ -103,19 +107,14 @@ class Page:
             "yaxis": axis,
         }
         figure.update_layout(template={"layout": style}, height=height)
-        self._figures += 1
-        self._parts.append(
-            figure.to_html(full_html=False, include_plotlyjs=False, config=_CONFIG, div_id=f"figure{self._figures}")
-        )
+        self.figures.append((self._heading, figure))
+        name = f"figure{len(self.figures)}"
+        self._parts.append(figure.to_html(full_html=False, include_plotlyjs=False, config=_CONFIG, div_id=name))
 
     def write(self, path: Path) -> Path:
         """Makes the folder if need be. Raises `InputError` where the file cannot be written."""
-        library = need("plotly.offline").get_plotlyjs() if self._figures else ""
-        head = (
-            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-            '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
-            f"<title>{escape(self._title)}</title><style>{_STYLE}</style><script>{library}</script></head><body>"
-        )
+        library = need("plotly.offline").get_plotlyjs() if self.figures else ""
+        head = f"{PAGE_START}<title>{escape(self._title)}</title><style>{_STYLE}</style><script>{library}</script>"
         with writing(path) as file:
-            file.write("\n".join([head, *self._parts, "</body></html>\n"]))
+            file.write("\n".join([f"{head}</head><body>", *self._parts, "</body></html>\n"]))
         return path

@@ -7,6 +7,7 @@ from ics_common.bounds import bound_warnings
 from ics_common.options import ATTITUDE, AXES, GAIN_NAMES, POSITION
 from ics_tools.pages.page import Page
 from ics_tools.report.advice import Review
+from ics_tools.report.differences import differences
 from ics_tools.report.figures import Figures, is_notable
 from ics_tools.report.record import FlightRecord
 
@@ -28,6 +29,8 @@ def build_page(records: Sequence[FlightRecord], reviews: Sequence[Review]) -> Pa
     for record in records:
         _verdict(page, record)
     _error_table(page, records)
+    if len(records) > 1:
+        _differences(page, records)
     page.heading("What to tune")
     for record, review in zip(records, reviews):
         _advice(page, f"{record.label}: " if len(records) > 1 else "", review)
@@ -76,6 +79,14 @@ def _error_table(page: Page, records: Sequence[FlightRecord]) -> None:
         for record in records
     ]
     page.table(header, rows)
+
+
+def _differences(page: Page, records: Sequence[FlightRecord]) -> None:
+    page.heading("What differs")
+    if rows := differences(records):
+        page.table(["setting", *(record.label for record in records)], rows)
+    else:
+        page.text("The bags record the same vehicle, scenario, gains and seed.")
 
 
 def _advice(page: Page, prefix: str, review: Review) -> None:

@@ -80,7 +80,6 @@ def export_flight(record: FlightRecord, review: Review, folder: Path) -> None:
     )
     write_csv(folder / "gains.csv", ["t [s]", "node", "parameter", "value"], settings)
     texts = {file: record.info[key] for key, file in _SETUP_FILES.items() if key in record.info}
-    # Also with no advice, so that an earlier report's advice is not left to be taken for this one's.
     if tuning := review.tuning or record.tuning:
         texts[ADVISED_GAINS] = tuning.to_yaml()
     for file, text in texts.items():

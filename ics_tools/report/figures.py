@@ -11,7 +11,7 @@ from ics_common.options import ATTITUDE, AXES, POSITION
 from ics_common.signals import Event, Level
 from ics_common.topics import Topic
 from ics_tools.bags.streams import Array
-from ics_tools.pages.page import GREY, INK, TONES, Page, colour, graph_objects
+from ics_tools.pages.page import GREY, INK, TONES, Page, colour, graph_objects, label
 from ics_tools.pages.plots import LINE_POINTS, Line, Mark, Panel, add_panels, scatter, thin
 from ics_tools.report.record import FlightRecord
 from ics_tools.report.timing import timings
@@ -49,6 +49,12 @@ class Figures:
             for line, rows in drawn:
                 figure.add_trace(scatter(line, rows[kept, 0], rows[kept, 1], named))
         figure.data = sorted(figure.data, key=lambda trace: trace.line.dash != "solid")
+        for record in self._records:
+            t, actual = record.tracking[:2]
+            for event in [event for event in record.events if event.name == "crash"][:1]:
+                x, y = ([np.interp(event.t, t, actual[:, axis])] for axis in (0, 1))
+                marker = {"symbol": "x", "size": 14, "color": TONES["bad"]}
+                figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name=label(f"{record.label} crashed"))
         figure.update_layout(xaxis_title="x (m)", yaxis={"title": "y (m)", "scaleanchor": "x"}, showlegend=True)
         self._page.heading("Path in x-y")
         self._page.figure(figure, 480)
@@ -121,7 +127,10 @@ class Figures:
         panels = [
             Panel(
                 f"{name} {axis}<br>({unit}/√Hz)",
-                [Line(label, colour(i), v.gyro.hertz, getattr(v, sensor).density[:, column]) for i, label, v in found],
+                [
+                    Line(flight, colour(i), v.gyro.hertz, getattr(v, sensor).density[:, column])
+                    for i, flight, v in found
+                ],
             )
             for column, axis in enumerate("xyz")
             for sensor, name, unit in (("gyro", "gyro", "rad/s"), ("accel", "accel.", "m/s²"))
@@ -144,14 +153,14 @@ class Figures:
         ]
         rows = [
             [
-                label,
+                flight,
                 f"{v.gyro_rms:.2g}",
                 f"{v.gyro.peak_hz:.0f}",
                 f"{v.accel_rms:.2g}",
                 f"{v.accel.peak_hz:.0f}",
                 f"{v.command_rms:.2%}" if v.command_rms else "–",
             ]
-            for _, label, v in found
+            for _, flight, v in found
         ]
         self._page.table(header, rows)
 
@@ -168,8 +177,8 @@ class Figures:
         )
         if self._add("Loop timing", [self._panel(f"{name} (ms)", series(name)) for name in names], 1, text):
             rows = [
-                [label, name, *(f"{value:.2f}" for value in np.percentile(values, [50, 99, 100]))]
-                for label, each in found.items()
+                [flight, name, *(f"{value:.2f}" for value in np.percentile(values, [50, 99, 100]))]
+                for flight, each in found.items()
                 for name, (_, values) in each.items()
             ]
             self._page.table(["flight", "", "median (ms)", "99% (ms)", "worst (ms)"], rows, 2)

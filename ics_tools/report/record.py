@@ -118,7 +118,9 @@ class FlightRecord:
         error = actual - reference
         error[:, 3] = (error[:, 3] + np.pi) % (2.0 * np.pi) - np.pi
         actual[:, 3] = reference[:, 3] + error[:, 3]
-        fresh = known & (age <= STALE)
+        # Once we no longer fly it, the recorded reference only follows the vehicle, wherever that falls.
+        abandoned = self.during([s.phase is Phase.STOPPED or s.failsafe == "backup" for s in self.states], t)
+        fresh = known & (age <= STALE) & ~abandoned
         reference[~fresh] = np.nan
         error[~(fresh & self.during([state.phase in SCORED for state in self.states], t))] = np.nan
         return Tracking(t, actual, reference, error)
@@ -221,19 +223,21 @@ def _check(record: FlightRecord) -> None:
 
 
 def name_records(records: list[FlightRecord]) -> None:
-    """Give each the first kind of name that tells them all apart."""
+    """One flight is named by its gains. Several are named as the user named their folders, if that tells them apart."""
 
     def folder(record: FlightRecord) -> str:
         path = record.path.resolve()
         return path.parent.name if path.name == "bag" else path.stem if path.is_file() else path.name
 
+    gains = [flown_with(record.info) if "gains" in record.info else "" for record in records]
     for names in (
-        [flown_with(record.info) if "gains" in record.info else "" for record in records],
+        *([gains] if len(records) == 1 else []),
         [folder(record) for record in records],
+        [str(record.path).removesuffix("/bag") for record in records],
     ):
         if all(names) and max(Counter(names).values()) == 1:
             break
     else:
-        names = [f"{number}: {name}" for number, name in enumerate(names, 1)]
+        names = [f"{number}: {folder(record)}" for number, record in enumerate(records, 1)]
     for record, name in zip(records, names):
         record.label = name

@@ -84,6 +84,8 @@ class Sweep:
     """The earlier release whose shipped gain sets are meant, if not today's."""
     world: str = "builtin"
     controller: str = "ics"
+    trajectory: tuple[str, float, str, str] = ("", 0.0, "", "")
+    """A file to fly in place of the scenario's path, and how to read it."""
 
     @property
     def size(self) -> int:
@@ -156,6 +158,7 @@ class Sweep:
             setup = load_setup(
                 self.scenario, gains, self.vehicle, [*self.settings, *varied], seed, self.world, controller
             )
+        setup = setup.with_trajectory(*self.trajectory)
         if values.keys() & {"payload_offset_m", "payload_bearing_deg"}:
             payload = setup.scenario.payload
             x, y, z = payload.position_m

@@ -7,6 +7,7 @@ from statistics import median
 from typing import Any
 
 from ics_tools.pages.page import Page, colour, label, subplots
+from ics_tools.sweep.heat_map import heat_map
 from ics_tools.sweep.journal import Row
 
 HEADINGS = ("of the flights that landed, cm", "x", "y", "z")
@@ -44,6 +45,9 @@ def write_sweep_page(path: Path, title: str, names: Sequence[str], rows: Sequenc
     if remark:
         page.note(remark, "warning")
     page.table(HEADINGS, error_rows(summary))
+    if len(names) == 2:
+        page.heading("Mean error over both variables")
+        page.figure(heat_map(names[0], names[1], rows), 480)
     if landed:
         page.heading("Mean error against each variable")
         names = list(names) or ["case"]
