@@ -7,6 +7,7 @@ from ics_common.frames import GRAVITY, Vector, add, blend, clamp, scale, subtrac
 from ics_common.options import EstimatorOptions
 from ics_common.signals import Disturbance, Inertia
 from ics_common.vehicle import Vehicle
+from ics_estimator.changes import WIND_BANDWIDTH, WindChange
 from ics_estimator.motion import Motion
 
 
@@ -31,6 +32,9 @@ class DisturbanceObserver:
         weight = vehicle.mass_kg * GRAVITY
         self._max_force = 0.6 * weight
         self._max_torque = 0.25 * weight * max(hypot(*rotor.position_m) for rotor in vehicle.rotors)
+        self._sideways_bandwidth = options.force_bandwidth
+        slow = 0.0 < options.force_bandwidth < WIND_BANDWIDTH
+        self._wind_change = WindChange() if options.quick_adaptation and slow else None
         self.restart(Motion())
 
     def restart(self, motion: Motion) -> None:
@@ -41,12 +45,17 @@ class DisturbanceObserver:
 
     def update(self, motion: Motion, dt: float, inertia: Inertia, drag: float = 0.0) -> Disturbance:
         """`drag` is the model's, in 1/s. Its force is left out of the result."""
-        sideways = low_pass_share(self._options.force_bandwidth, dt)
+        sideways = low_pass_share(self._sideways_bandwidth, dt)
         vertical = low_pass_share(self._options.vertical_bandwidth, dt)
         self._specific_force = _towards(self._specific_force, motion.specific_force, sideways, vertical)
         self._thrust_vector = _towards(self._thrust_vector, motion.thrust_vector, sideways, vertical)
         self._velocity = vx, vy, _ = blend(self._velocity, motion.velocity, sideways)
         force = subtract(scale(add(self._specific_force, (vx, vy, 0.0), drag), inertia.mass), self._thrust_vector)
+        if self._wind_change:
+            (fx, fy, _), (tx, ty, _), (vx, vy, _) = motion.specific_force, motion.thrust_vector, motion.velocity
+            x, y = fx + drag * vx - (tx + force[0]) / inertia.mass, fy + drag * vy - (ty + force[1]) / inertia.mass
+            rising = self._wind_change.update(inertia.t, x, y, dt)
+            self._sideways_bandwidth = WIND_BANDWIDTH if rising else self._options.force_bandwidth
 
         share = low_pass_share(self._options.torque_bandwidth, dt)
         self._alpha = alpha = blend(self._alpha, motion.angular_acceleration, share)

@@ -19,10 +19,10 @@ from ics_common.signals import (
     Phase,
 )
 from ics_common.vehicle import Vehicle
+from ics_estimator.changes import payload_change
 from ics_estimator.drag import DragEstimator
 from ics_estimator.motion import Motion, MotionWindow
 from ics_estimator.observer import DisturbanceObserver
-from ics_estimator.payload_change import PayloadChange
 from ics_estimator.rls import RecursiveLeastSquares
 
 INERTIA_MEMORY = 30.0
@@ -74,7 +74,7 @@ class ParameterEstimator:
         )
         self._filtered = Motion()
         self._observer = DisturbanceObserver(vehicle, options)
-        self._payload_change = PayloadChange()
+        self._payload_change = payload_change()
         self._turn_noise = [NoiseMeter(memory=2.0) for _ in range(3)]
         self.drag = DragEstimator()
         self.inertia = vehicle.unladen
@@ -155,16 +155,18 @@ class ParameterEstimator:
         turning_torque = add(torque, (-ry, rx, 0.0), thrust)
         for axis, (moment, noise) in enumerate(zip(moments, self._turn_noise)):
             # A moment is learnt only while its own axis turns. Until then its torque counts as known.
-            alpha = motion.angular_acceleration[axis]
-            if abs(alpha) > noise.threshold(self._least_turning):
+            # The rotors must be what turns it, and not a gust or the floor.
+            alpha, driven = motion.angular_acceleration[axis], turning_torque[axis] / moment
+            least = noise.threshold(self._least_turning)
+            if abs(alpha) > least and driven * alpha > 0.5 * alpha * alpha:
                 columns.append((0.0, *per_moment[axis]))
             else:
                 columns.append((0.0, 0.0, 0.0, 0.0))
                 torque = add(torque, per_moment[axis], -moment)
-                noise.add(alpha - turning_torque[axis] / moment, dt)
+                noise.add(alpha - driven, dt)
             sigma = self._vehicle.inertia_kg_m2[axis] * max(noise.rms, self._least_turn_noise)
             self._noise[axis + 1, axis + 1] = sigma * sigma
-        unexplained = thrust / self.inertia.mass - motion.lift
+        unexplained = abs(thrust / self.inertia.mass - motion.lift)
         if self._options.quick_adaptation and not self._gentle and self._payload_change.update(t, unexplained, dt):
             self._rls.reopen()
             self._observer.restart(motion)

@@ -3,28 +3,28 @@
 /position_controller:
   ros__parameters:
     gains:
-      x: {k1: 6.9, k2: 2.6, gamma: 0.1}
-      y: {k1: 6.9, k2: 2.6, gamma: 0.1}
-      z: {k1: 5.5, k2: 4.5, gamma: 1.0}
+      x: {k1: 6.15, k2: 3.3, gamma: 0.05}
+      y: {k1: 6.15, k2: 3.3, gamma: 0.05}
+      z: {k1: 5.2, k2: 4.4, gamma: 1.0}
     jerk_feedforward: true
     delay_compensation: true
-    velocity_filter: 23.0
-    setpoint_prediction: 10.5
+    velocity_filter: 23.8
+    setpoint_prediction: 9.7
 /attitude_controller:
   ros__parameters:
     gains:
-      roll: {k1: 15.1, k2: 2.45, gamma: 2.7}
-      pitch: {k1: 15.1, k2: 2.45, gamma: 2.7}
+      roll: {k1: 16.2, k2: 2.7, gamma: 1.5}
+      pitch: {k1: 16.2, k2: 2.7, gamma: 1.5}
       yaw: {k1: 3.0, k2: 2.0, gamma: 1.0}
     lag_compensation: true
-    lead_ratio: 1.7
-    tilt_lead_ratio: 4.25
-    rate_filter: 51.0
+    lead_ratio: 1.5
+    tilt_lead_ratio: 5.4
+    rate_filter: 42.0
 /parameter_estimator:
   ros__parameters:
     quick_adaptation: true
     disturbance_observer: true
-    force_bandwidth: 0.5
+    force_bandwidth: 0.35
     lift_bandwidth: 4.0
-    torque_bandwidth: 2.4
+    torque_bandwidth: 1.6
     rotor_drag: true

@@ -4,7 +4,8 @@ Each predicts what the commanded torque or thrust does, and filters only the mea
 vehicle's answer to a command therefore passes at once. What is delayed is the news of a disturbance, or of an error
 in the model, and `analysis/linear_model.py` counts that against the margins.
 
-The filters' poles are given in s. Their gains put the sampled poles there exactly, by the bilinear transform.
+The filters' poles are given in s. Their gains put the sampled poles there exactly, by the bilinear transform. Each
+correction is given out over two steps, which removes the noise at half the sampling rate.
 """
 
 from collections import deque
@@ -55,8 +56,8 @@ class _TurningAxis:
         predicted = self._rate + dt * (torque + self._load) / moment
         surprise = measured - predicted
         self._load += self._load_gain * surprise * moment
-        self._rate = rate = predicted + self._rate_gain * surprise
-        return rate
+        self._rate = predicted + self._rate_gain * surprise
+        return 0.5 * (predicted + self._rate)
 
 
 class _MovingAxis:
@@ -80,9 +81,9 @@ class _MovingAxis:
         gained = dt * (force + self._load) / mass
         self._surprise = surprise = self._kept * self._surprise + moved - dt * (self._speed + 0.5 * gained)
         self._load += self._load_gain * surprise * mass
-        self._speed = speed = self._speed + gained + self._speed_gain * surprise
-        self._position, self._fused_speed = position, fused_speed
-        return speed
+        predicted = self._speed + gained
+        self._position, self._fused_speed, self._speed = position, fused_speed, predicted + self._speed_gain * surprise
+        return 0.5 * (predicted + self._speed)
 
 
 class RateFilter:

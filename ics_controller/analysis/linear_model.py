@@ -112,9 +112,9 @@ class LinearModel:
         tuning, h = self._tuning, self._period
         if axis in AXES[POSITION]:
             a, b, c = velocity_poles(tuning.position.velocity_filter, h, vertical=axis == "z")
-            return Transfer.of([a - b * h / 2.0 + c * h * h / 4.0, 1.0], [c, b, a, 1.0]) if a else None
+            return Transfer.of([a + c * h * h / 4.0, 1.0], [c, b, a, 1.0]) if a else None
         a, b = rate_poles(tuning.attitude.rate_filter, h, yaw=axis == "yaw")
-        return Transfer.of([1.0 - a * h / 2.0 + b * h * h / 4.0], [b, a, 1.0]) if a else None
+        return Transfer.of([1.0 + b * h * h / 4.0], [b, a, 1.0]) if a else None
 
     def setpoint_feedback(self, axis: str) -> Transfer:
         """From the setpoint of roll or pitch to the acceleration. The setpoint's rate is filtered."""

@@ -2,6 +2,7 @@
 
 from math import hypot
 
+from ics_common.filters import low_pass_share
 from ics_common.frames import ZERO, Vector, clamp, subtract, to_body_rates, to_euler, to_euler_rates, wrap
 from ics_common.mixer import Mixer
 from ics_common.options import ATTITUDE
@@ -13,6 +14,9 @@ from ics_controller.additions.prediction import RateFilter
 from ics_controller.backstepping.law import ControlLaw
 from ics_controller.backstepping.uncertainty import attitude_uncertainty
 from ics_controller.tuning import Tuning
+
+SURPLUS_CUTOFF = 5.0
+"""In rad/s. The thrust that saturation adds is reported, smoothed, or a vehicle that it holds up would seem landed."""
 
 
 class AttitudeController:
@@ -67,12 +71,14 @@ class AttitudeController:
 
     def terms(self, t: float) -> Terms:
         p, i, d = ((x, y, z) for x, y, z in self.law.pid_terms())
-        return Terms(t, p, i, d, self._feedforward, self.thrust, self.thrust > 0.0 and self._mixer.saturated)
+        return Terms(
+            t, p, i, d, self._feedforward, self.thrust + self._surplus, self.thrust > 0.0 and self._mixer.saturated
+        )
 
     def _reset(self) -> None:
         self.law.reset()
         self._t: float | None = None
-        self.thrust = 0.0
+        self.thrust = self._surplus = 0.0
         self.torque = self._feedforward = ZERO
         if self._lead_filter:
             self._lead_filter.reset()
@@ -87,7 +93,7 @@ class AttitudeController:
         rates = self._rate_filter.update(odometry, inertia.moments) if self._rate_filter else odometry.rates
         torque = subtract(self._torque(to_euler(odometry.attitude), rates, setpoint, inertia, dt), disturbance.torque)
         self._t, self.thrust, self.torque, self._feedforward = t, setpoint.thrust, torque, setpoint.accelerations
-        commands = self._drive(setpoint.thrust, torque, dt)
+        commands = self._drive(setpoint.thrust, torque, setpoint.airborne, dt)
         if setpoint.airborne:
             self.law.adapt(dt, self._mixer.shortfall if self._mixer.saturated else None)
         return commands
@@ -104,12 +110,13 @@ class AttitudeController:
         (jx, jy, jz), (rx, ry, _), thrust = inertia.moments, inertia.com, setpoint.thrust
         return jx * ax + ry * thrust, jy * ay - rx * thrust, jz * az
 
-    def _drive(self, thrust: float, torque: Vector, dt: float) -> tuple[float, ...]:
+    def _drive(self, thrust: float, torque: Vector, airborne: bool, dt: float) -> tuple[float, ...]:
         """The motor commands for a thrust and a torque."""
         voltage = self.voltage_for(thrust)
         if self._lead_filter:
             thrust, torque = self._lead_filter.apply(thrust, torque, dt)
-        commands = self._mixer.mix(thrust, torque, voltage)
+        commands = self._mixer.mix(thrust, torque, voltage, airborne)
+        self._surplus += low_pass_share(SURPLUS_CUTOFF, dt) * (self._mixer.surplus - self._surplus)
         if self._rate_filter:
             self._rate_filter.command(subtract(torque, self._mixer.shortfall))
         return commands

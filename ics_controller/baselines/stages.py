@@ -7,7 +7,7 @@ from ics_common.frames import GRAVITY, ZERO, Vector, clamp, subtract
 from ics_common.signals import Odometry, Reference
 from ics_common.vehicle import Vehicle
 from ics_controller.analysis.transfer import s
-from ics_controller.backstepping.position import MIN_LIFT
+from ics_controller.force_limits import MIN_LIFT
 from ics_controller.laws.interface import AxisModel
 
 Gains = tuple[float, float, float]

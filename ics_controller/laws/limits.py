@@ -6,7 +6,7 @@ from typing import Any
 from ics_common.frames import GRAVITY, Vector, clamp, wrap
 from ics_common.signals import AttitudeSetpoint, Command, CommandLevel, Motors, RateSetpoint
 from ics_common.vehicle import Vehicle
-from ics_controller.backstepping.position import MIN_LIFT
+from ics_controller.force_limits import MIN_LIFT
 from ics_controller.laws.setpoint_rate import SetpointRate
 
 COMMAND_TYPES = dict(zip(CommandLevel, (AttitudeSetpoint, RateSetpoint, Motors)))

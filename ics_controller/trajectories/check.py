@@ -8,7 +8,7 @@ import numpy as np
 
 from ics_common.frames import GRAVITY, Vector
 from ics_common.vehicle import Limits, Vehicle
-from ics_controller.backstepping.position import MIN_LIFT
+from ics_controller.force_limits import MIN_LIFT
 from ics_controller.trajectories.base import FLOOR_CLEARANCE
 from ics_controller.trajectories.spline import Array, Samples
 
