@@ -3,7 +3,9 @@
 import argparse
 import sys
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from multiprocessing import Pool
+from signal import SIG_IGN, SIGINT, signal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,10 +68,10 @@ def cells(results: list[Result]) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, epilog="Ctrl-C prints the table of the flights so far.")
     parser.add_argument("--seeds", type=int, default=100, help="flights a world at a roughness of 1 (default: 100)")
     parser.add_argument("--rougher-seeds", type=int, default=30, help="and at 1.5 (default: 30)")
-    parser.add_argument("--tone-seeds", type=int, default=2, help="and at each tone (default: 2)")
+    parser.add_argument("--tone-seeds", type=int, default=1, help="and at each tone (default: 1)")
     parser.add_argument("--tones", type=float, nargs="+", default=TONES_HZ, metavar="HZ")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--worlds", nargs="+", default=["builtin", "mujoco"])
@@ -85,20 +87,29 @@ def main() -> None:
             ((f"scenario.effects.vibration_hz={tone:g}",), arguments.tone_seeds) for tone in arguments.tones
         ],
     }
-    print("|", " | ".join(HEADINGS), "|\n|" + "---|" * len(HEADINGS), flush=True)
-    with ProcessPoolExecutor(arguments.jobs) as pool:
-        for label, members in groups.items():
-            variants = [(*arguments.set, *settings) for settings, count in members for _ in range(count)]
-            for world in arguments.worlds if variants else ():
-                cases = [Case(world, arguments.gains, s, seed) for seed, s in enumerate(variants, arguments.first_seed)]
-                results = []
-                for case, result in zip(cases, pool.map(fly, cases)):
-                    results.append(result)
-                    if arguments.each or result.summary.outcome != "landed":
-                        names = [failsafe["name"] for failsafe in result.summary.failsafes]
-                        figures = " | ".join(filter(None, np.delete(cells([result]), 2)))
-                        print(world, *case.settings, f"seed {case.seed}:", figures, *names, file=sys.stderr)
-                print(f"| {world} | {label} |", " | ".join(cells(results)), "|", flush=True)
+    plan = []
+    for label, members in groups.items():
+        variants = [(*arguments.set, *settings) for settings, count in members for _ in range(count)]
+        plan += [
+            (index / len(variants), label, Case(world, arguments.gains, settings, arguments.first_seed + index))
+            for index, settings in enumerate(variants)
+            for world in arguments.worlds
+        ]
+    plan.sort(key=lambda entry: entry[0])  # The rows grow together, so that a run cut short is still a fair one.
+    rows: dict[tuple[str, str], list[Result]] = {(label, world): [] for label in groups for world in arguments.worlds}
+    with Pool(arguments.jobs, signal, (SIGINT, SIG_IGN)) as pool, suppress(KeyboardInterrupt):
+        for (_, label, case), result in zip(plan, pool.imap(fly, [case for *_, case in plan])):
+            rows[label, case.world].append(result)
+            if arguments.each or result.summary.outcome != "landed":
+                outcome, errors, _, *figures = cells([result])
+                names = [failsafe["name"] for failsafe in result.summary.failsafes]
+                print(
+                    case.world, *case.settings, f"seed {case.seed}:", outcome, errors, *figures, *names, file=sys.stderr
+                )
+    print("|", " | ".join(HEADINGS), "|\n|" + "---|" * len(HEADINGS))
+    for (label, world), results in rows.items():
+        if results:
+            print(f"| {world} | {label} |", " | ".join(cells(results)), "|")
 
 
 if __name__ == "__main__":
