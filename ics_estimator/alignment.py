@@ -27,6 +27,9 @@ from ics_estimator.comparison import Comparison, root_mean_square, spread
 from ics_estimator.noise import SensorNoise
 
 REVIEW_PERIOD = 0.1
+CALM_REST = 0.25
+PROVING_TIME = 3.0
+"""After the second many seconds in the air, a review that finds all calm is followed by a rest of the first."""
 WINDOW = 1.2
 LEAST_POSES = 20
 """The poses of this many seconds, or else this many poses, are compared with the IMU."""
@@ -79,7 +82,7 @@ class Alignment:
         self.samples: deque[Imu] = deque(maxlen=round((self._window + MAX_LATENESS + 0.2) * vehicle.control.rate_hz))
         self.poses: deque[Pose] = deque()
         """The recent ones, in the axes that have been found."""
-        self._review_time = self._up_axis_time = self._airborne_since = -inf
+        self._review_time = self._rest_until = self._up_axis_time = self._airborne_since = -inf
         self._glimpses: deque[tuple[float, complex, float]] = deque(maxlen=3)
         self._rocked = self._bobbed = -inf
         self._room, self._body, self._pivot = IDENTITY, IDENTITY, ZERO
@@ -135,7 +138,7 @@ class Alignment:
         turns_differ = quarrelling or self._noise.attitude.imu_variance > SUSPECT_GYRO_NOISE**2
         forces_differ = quarrelling or self._noise.position.imu_variance > SUSPECT_ACCEL_NOISE**2
         rocking, bobbing = self._motion()
-        if not (turns_differ or rocking or (forces_differ and bobbing)):
+        if t < self._rest_until or not (turns_differ or rocking or (forces_differ and bobbing)):
             self._disagreeing.update(t, False)
             return False
         comparison = Comparison(self.samples, self.poses, SPAN)
@@ -156,11 +159,15 @@ class Alignment:
         if abs(self._suspected_lateness - suspected) < SAME_LATENESS:
             self.lateness, self._suspected_lateness = self._suspected_lateness, inf
             return True
-        if comparison.swing()[2] > LEAST_SWING:
+        swinging = comparison.swing()[2] > LEAST_SWING
+        if swinging:
             if turn_residual < EXPLAINED * turning and comparison.duration_of(unexplained) > LEAST_DURATION:
                 self._review_lever(comparison, force_residual)
             if t - self._airborne_since > 0.5 * WINDOW:
                 self._review_height()
+        calm = not (swinging or quarrelling) and turn_residual < LEAST_TURN_RESIDUAL and self._suspected_lateness == inf
+        if calm and t - self._airborne_since > PROVING_TIME:
+            self._rest_until = t + CALM_REST
         hopeless = turn_residual > MAX_TURN_RESIDUAL or force_residual > MAX_ACCELERATION_RESIDUAL
         if self._disagreeing.update(t, flying and hopeless) and not self.mismatch:
             self.mismatch = Mismatch.UNEXPLAINED

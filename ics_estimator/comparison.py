@@ -7,6 +7,7 @@ bench test and the replay all use them.
 from collections.abc import Iterable
 from functools import cached_property
 from math import atan2, inf, radians, sqrt
+from statistics import median  # NumPy's imports a module when it is first called, which would stall a flight.
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Comparison:
         self._imu_t, self._gyro, self._accel = imu[:, 0] - start, imu[:, 1:4], imu[:, 4:]
         self._t, self._positions = seen[:, 0] - start, seen[:, 1:4]
         self._attitudes = _on_one_side(seen[:, 4:])
-        interval = float(np.median(np.diff(self._t))) if len(seen) > 1 else span
+        interval = median(np.diff(self._t).tolist()) if len(seen) > 1 else span
         self._stride = stride = max(round(span / interval), 1)
         self.span = stride * interval
         lengths = self._t[stride:] - self._t[:-stride]

@@ -51,34 +51,49 @@ MOUNTING_BIAS = 0.3
 IGNORED = 1e6
 """The variance given to the part of a pose that is not believed."""
 
+Block = tuple[float, ...]
+"""Three by three, row by row."""
+
 _EYE = np.eye(3)
+_PLACES = np.arange(15 * 15).reshape(15, 15)
+_UPPER_TRIANGLE = np.minimum(_PLACES, _PLACES.T)
+"""Taking these places of a covariance keeps rounding from skewing it."""
 
 
-def position_from_velocity(dt: float) -> NDArray[np.float64]:
+def position_from_velocity(dt: float) -> Block:
     """δp' = δv."""
-    return dt * _EYE
+    return dt, 0.0, 0.0, 0.0, dt, 0.0, 0.0, 0.0, dt
 
 
-def attitude_from_attitude(rates: Vector, dt: float) -> Matrix:
+def attitude_from_attitude(rates: Vector, dt: float) -> Block:
     """δθ' = −ω × δθ."""
     p, q, r = scale(rates, dt)
-    return (1.0, r, -q), (-r, 1.0, p), (q, -p, 1.0)
+    return 1.0, r, -q, -r, 1.0, p, q, -p, 1.0
 
 
-def attitude_from_gyro_bias(dt: float) -> NDArray[np.float64]:
+def attitude_from_gyro_bias(dt: float) -> Block:
     """δθ' = −δb_gyro."""
-    return -dt * _EYE
+    return -dt, 0.0, 0.0, 0.0, -dt, 0.0, 0.0, 0.0, -dt
 
 
-def velocity_from_attitude(rotation: Matrix, force: Vector, dt: float) -> Matrix:
+def velocity_from_attitude(rotation: Matrix, force: Vector, dt: float) -> Block:
     """δv' = −R·(f × δθ)."""
     impulse = scale(force, dt)
-    return cross(impulse, rotation[0]), cross(impulse, rotation[1]), cross(impulse, rotation[2])
+    return cross(impulse, rotation[0]) + cross(impulse, rotation[1]) + cross(impulse, rotation[2])
 
 
-def velocity_from_accel_bias(rotation: Matrix, dt: float) -> Matrix:
+def velocity_from_accel_bias(rotation: Matrix, dt: float) -> Block:
     """δv' = −R·δb_accel."""
-    return scale(rotation[0], -dt), scale(rotation[1], -dt), scale(rotation[2], -dt)
+    return scale(rotation[0], -dt) + scale(rotation[1], -dt) + scale(rotation[2], -dt)
+
+
+def _places_of(*blocks: tuple[slice, slice]) -> NDArray[np.intp]:
+    """For writing several blocks of F in one call."""
+    return np.concatenate([_PLACES[block].ravel() for block in blocks])
+
+
+_STEP_BLOCKS = _places_of((POSITION, VELOCITY), (ATTITUDE, GYRO_BIAS))
+_STATE_BLOCKS = _places_of((ATTITUDE, ATTITUDE), (VELOCITY, ATTITUDE), (VELOCITY, ACCEL_BIAS))
 
 
 class KalmanFilter:
@@ -165,9 +180,8 @@ class KalmanFilter:
             moved = np.array(self._jitter_error())
             r = r + moved[:, None].dot(moved[None])
         hp = p[:6]
-        gain = np.linalg.solve(hp[:, :6] + r, hp).T
-        p = p - gain.dot(hp)
-        self.covariance = 0.5 * (p + p.T)
+        gain = np.linalg.inv(hp[:, :6] + r).dot(hp).T
+        self.covariance = (p - gain.dot(hp)).take(_UPPER_TRIANGLE)
         self._inject(gain.dot((shift or ZERO) + (rotation or ZERO)).tolist())
 
     def take_biases(self, gyro: Vector, accel: Vector) -> None:
@@ -222,11 +236,13 @@ class KalmanFilter:
         f, rotation = self._f, to_matrix(state.attitude)
         if abs(dt - self._f_step) > TIME_TOLERANCE:
             self._f_step = dt
-            f[POSITION, VELOCITY] = position_from_velocity(dt)
-            f[ATTITUDE, GYRO_BIAS] = attitude_from_gyro_bias(dt)
-        f[ATTITUDE, ATTITUDE] = attitude_from_attitude(state.rates, dt)
-        f[VELOCITY, ATTITUDE] = velocity_from_attitude(rotation, subtract(imu.accel, self.accel_bias), dt)
-        f[VELOCITY, ACCEL_BIAS] = velocity_from_accel_bias(rotation, dt)
+            f.put(_STEP_BLOCKS, position_from_velocity(dt) + attitude_from_gyro_bias(dt))
+        f.put(
+            _STATE_BLOCKS,
+            attitude_from_attitude(state.rates, dt)
+            + velocity_from_attitude(rotation, subtract(imu.accel, self.accel_bias), dt)
+            + velocity_from_accel_bias(rotation, dt),
+        )
         self.covariance = f.dot(self.covariance).dot(f.T) + self._process_noise() * dt
 
     def _process_noise(self) -> NDArray[np.float64]:
