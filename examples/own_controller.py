@@ -30,5 +30,5 @@ class SlidingMode(Controller):
 
     def linear_model(self, axis):
         """Optional. Near the surface tanh(x) is x. With this the gate, `ics margins` and `ics tune` know the law."""
-        feedback = self.slope * s + (self.reach / self.width + self.ki / s) * (s + self.slope)
-        return AxisModel(feedback, uses_inertia=True)
+        on_surface = self.reach / self.width + self.ki / s
+        return AxisModel(on_error=self.slope * on_surface, on_rate=self.slope + on_surface, uses_inertia=True)

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -39,6 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Imports and flights make a great many objects and no garbage cycles, so looking every 700 objects is wasted.
     gc.set_threshold(100_000)
     use_active_environment()
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")  # A plain ASCII locale cannot print a degree sign.
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="ics", description="Fly a quadrotor with adaptive backstepping, and tune it like a PID."

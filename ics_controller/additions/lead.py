@@ -28,14 +28,14 @@ class LeadFilter:
 
     def __init__(self, vehicle: Vehicle, options: AttitudeOptions) -> None:
         self._motor_pole = vehicle.motors.bandwidth_rad_s
-        self._ratio, self._tilt_ratio = lead_ratio(options), lead_ratio(options, tilt=True)
+        self.ratio, self.tilt_ratio = lead_ratio(options), lead_ratio(options, tilt=True)
         self.reset()
 
     def reset(self, thrust: float = 0.0) -> None:
         self._slow = thrust, 0.0, 0.0, 0.0
 
     def apply(self, thrust: float, torque: Vector, dt: float) -> tuple[float, Vector]:
-        ratio, tilt_ratio, (roll, pitch, yaw), (f, x, y, z) = self._ratio, self._tilt_ratio, torque, self._slow
+        ratio, tilt_ratio, (roll, pitch, yaw), (f, x, y, z) = self.ratio, self.tilt_ratio, torque, self._slow
         share = low_pass_share(ratio * self._motor_pole, dt)
         tilt_share = low_pass_share(tilt_ratio * self._motor_pole, dt)
         f, z = f + share * (thrust - f), z + share * (yaw - z)

@@ -29,22 +29,23 @@ class LawModel(LinearModel):
     def feedback(self, axis: str, rate_filter: Transfer = _ONE) -> Transfer:
         if axis not in self._models:
             return super().feedback(axis, rate_filter)
-        if self._gives_rate(axis):
-            return (self._rate_loop(axis) * (self._models[axis].feedback + s)).reduced()
-        return self._models[axis].feedback
+        own = self._models[axis].on_error + self._models[axis].on_rate * s
+        return (self._rate_loop(axis) * (own + s) if self._gives_rate(axis) else own).reduced()
 
     def rate_feedback(self, axis: str) -> Transfer:
-        return (self._rate_loop(axis) * s).reduced() if self._gives_rate(axis) else super().rate_feedback(axis)
+        if axis not in self._models:
+            return super().rate_feedback(axis)
+        return ((self._rate_loop(axis) if self._gives_rate(axis) else self._models[axis].on_rate) * s).reduced()
 
-    def filter_error(self, axis: str) -> Transfer | None:
-        return super().filter_error(axis) if axis not in self._models or self._gives_rate(axis) else None
+    def tilt_feedback(self, axis: str) -> Transfer:
+        if axis not in self._models or not self._models[axis].via_setpoint.numerator.any():
+            return self.feedback(axis)
+        return (self.feedback(axis) + self._through_rate_loop(axis, self._models[axis].via_setpoint)).reduced()
 
     def setpoint_feedback(self, axis: str) -> Transfer:
         if axis not in self._models:
             return super().setpoint_feedback(axis)
-        if self._gives_rate(axis):
-            return (self._rate_loop(axis) * self._models[axis].setpoint).reduced()
-        return self._models[axis].setpoint
+        return self._through_rate_loop(axis, self._models[axis].setpoint)
 
     def estimate(self, axis: str) -> Transfer | None:
         if axis not in self._models or self._gives_rate(axis):
@@ -59,6 +60,9 @@ class LawModel(LinearModel):
 
     def _gives_rate(self, axis: str) -> bool:
         return self._level is CommandLevel.RATES and axis in AXES[ATTITUDE]
+
+    def _through_rate_loop(self, axis: str, path: Transfer) -> Transfer:
+        return (self._rate_loop(axis) * path).reduced() if self._gives_rate(axis) else path
 
     def _rate_loop(self, axis: str) -> Transfer:
         """From the error in a rate to the acceleration: our attitude law with e₁ = 0."""

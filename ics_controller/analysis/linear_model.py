@@ -58,8 +58,7 @@ class LinearModel:
         ratio = lead_ratio(self._tuning.attitude, tilt=axis in ("roll", "pitch"))
         if ratio == 1.0:
             return self.rotors
-        slow = _low_pass(ratio * self._vehicle.motors.bandwidth_rad_s, self._period)
-        return self.rotors * (ratio + (1.0 - ratio) * slow)
+        return self.rotors * lead_transfer(self._vehicle, ratio)
 
     def loop(self, axis: str, through: str = "") -> Loop:
         actuator = self.attitude_tracking(through, axis) if through else self.actuator(axis)
@@ -122,9 +121,13 @@ class LinearModel:
         low_pass = _low_pass(self._tuning.position.setpoint_cutoff, self._period)
         return self.feedback(axis, Transfer(_ONE.numerator, low_pass.denominator))
 
+    def tilt_feedback(self, axis: str) -> Transfer:
+        """`feedback` of roll or pitch, as the loop of x or y meets it."""
+        return self.feedback(axis)
+
     def attitude_tracking(self, axis: str, carried: str) -> Transfer:
         """From the setpoint of roll or pitch to that angle, while it carries the loop of x or y."""
-        actuator, feedback, from_setpoint = self.actuator(axis), self.feedback(axis), self.setpoint_feedback(axis)
+        actuator, feedback, from_setpoint = self.actuator(axis), self.tilt_feedback(axis), self.setpoint_feedback(axis)
         closed = (actuator * feedback * _DOUBLE_INTEGRATOR).closed()
         # The two paths share the law's own poles, which cancel.
         lag = Transfer(feedback.denominator, from_setpoint.denominator).reduced()
@@ -157,6 +160,11 @@ class LinearModel:
         # The window's mean and the hold each lag by half a window.
         lag = window + 0.5 * self._period
         return estimate * _low_pass(ESTIMATOR_PREFILTER, window) * Transfer.of([1.0, -lag / 2], [1.0, lag / 2])
+
+
+def lead_transfer(vehicle: Vehicle, ratio: float) -> Transfer:
+    """That of `LeadFilter`."""
+    return ratio + (1.0 - ratio) * _low_pass(ratio * vehicle.motors.bandwidth_rad_s, vehicle.period)
 
 
 def _low_pass(cutoff: float, dt: float) -> Transfer:

@@ -11,7 +11,7 @@ from ics_common.errors import RefusedError
 from ics_common.options import ATTITUDE, AXES, POSITION
 from ics_common.vehicle import Vehicle
 from ics_controller.analysis.law_model import model_of, modelled_axes
-from ics_controller.analysis.linear_model import Loop
+from ics_controller.analysis.linear_model import LinearModel, Loop
 from ics_controller.analysis.onboard_model import unstable_on_board
 from ics_controller.analysis.transfer import Polynomial, Transfer, is_hurwitz
 from ics_controller.tuning import Tuning
@@ -55,9 +55,23 @@ def loop_margins(loop: Loop) -> Margins:
 
 
 def _margins_at(loop: Loop, transfer: Transfer) -> Margins:
-    numerator, denominator = transfer.numerator, transfer.denominator
-    response = _on_grid(numerator) / _on_grid(denominator)
-    stable = is_hurwitz(transfer.closed().denominator)
+    return _margins_of(loop, _response(transfer), is_hurwitz(transfer.closed().denominator))
+
+
+def cascade_margins(model: LinearModel, tilt: Loop, outer: Loop) -> Margins:
+    """Those of a tilt loop at the rotors, with the loop that it carries closed around it.
+
+    This is what late, slow or saturated rotors meet. It takes the cascade to be stable, as the gate finds out.
+    """
+    squared = -(_OMEGA**2)
+    path = _response(model.actuator(tilt.axis)) * _response(model.setpoint_feedback(tilt.axis)) / squared
+    tracking = squared * _response(outer.at_law) / _response(model.feedback(outer.axis))
+    # The return difference of the setpoint's prediction, which is what makes `tracking` differ from the plain loop's.
+    predicted = path / (1.0 + _response(tilt.at_law)) / tracking
+    return _margins_of(tilt, (1.0 + _response(tilt.at_plant)) * predicted * (1.0 + _response(outer.at_law)) - 1.0, True)
+
+
+def _margins_of(loop: Loop, response: NDArray[np.complex128], stable: bool) -> Margins:
     omega, at_unity = _crossings(np.abs(response) - 1.0, response)
     to_instability = np.angle(-at_unity, deg=True)
     if not len(omega):
@@ -176,6 +190,10 @@ def stand_in_warning(vehicle: Vehicle, tuning: Tuning) -> str:
     ours = replace(tuning, law=None)
     reason = " and ".join(filter(None, gate(ours, margins(vehicle, ours)))) if tuning.guest else ""
     return reason and f"If this law fails, our own may not land the vehicle: with its gains, {reason}. Run `ics tune`."
+
+
+def _response(transfer: Transfer) -> NDArray[np.complex128]:
+    return _on_grid(transfer.numerator) / _on_grid(transfer.denominator)
 
 
 def _on_grid(polynomial: Polynomial) -> NDArray[np.complex128]:

@@ -113,7 +113,8 @@ class OnboardModel(LinearModel):
         """The commanded rate is the second times the setpoint, less the first times the angle: α = η̇_d − k₁e₁."""
         tuning = self._tuning
         if (guest := tuning.guest) and axis in guest.model:
-            return guest.model[axis].feedback, guest.model[axis].setpoint
+            on_error, on_rate, setpoint, via_setpoint, *_ = guest.model[axis]
+            return (on_error + on_rate * s + (via_setpoint if carried else 0.0)).reduced(), setpoint
         k1, lag = tuning.gains[axis].k1, _low_pass(tuning.position.setpoint_cutoff, self._period).denominator
         from_setpoint = Transfer(polynomial_sum(k1 * lag, s.numerator), lag)
         if not carried:

@@ -23,8 +23,9 @@ def step_response(transfer: Transfer, t: NDArray[np.float64]) -> NDArray[np.floa
 def settling_time(tracking: Transfer, horizon: float) -> float:
     """When the step response last leaves a band of ±5%; infinite if it has not settled by `horizon`."""
     t = np.linspace(0.0, horizon, 300)
-    last = int(np.flatnonzero(np.abs(step_response(tracking, t) - 1.0) > SETTLED).max(initial=0))
-    return float(t[last + 1]) if last + 1 < len(t) else inf
+    error = np.abs(step_response(tracking, t) - 1.0)
+    last = int(np.flatnonzero(error > SETTLED).max(initial=0))
+    return float(np.interp(SETTLED, error[[last + 1, last]], t[[last + 1, last]])) if last + 1 < len(t) else inf
 
 
 def bandwidth(tracking: Transfer) -> float:

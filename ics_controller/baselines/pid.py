@@ -3,9 +3,16 @@
 from math import hypot
 
 from ics_common.frames import aim_thrust, subtract, to_body_rates, to_euler, to_euler_rates, wrap
-from ics_common.mixer import Mixer
 from ics_common.signals import CommandLevel, Motors, Odometry, Reference
-from ics_controller.baselines.stages import GROUPS, MOST_INTEGRAL_RAD_S2, Gains, PositionPid, ThreeAxisPid, pid_model
+from ics_controller.baselines.stages import (
+    GROUPS,
+    MOST_INTEGRAL_RAD_S2,
+    Gains,
+    MotorDrive,
+    PositionPid,
+    ThreeAxisPid,
+    pid_model,
+)
 from ics_controller.laws.interface import AxisModel, Controller, Estimates, parameter
 from ics_controller.laws.setpoint_rate import SetpointRate
 
@@ -28,12 +35,14 @@ class CascadedPid(Controller):
     ki_yaw = parameter(4.0, "On its integral, 1/s³.", 0, 10000)
     kd_yaw = parameter(6.0, "On its rate, 1/s.", 0, 100)
     rate_cutoff = parameter(30.0, "Low-pass on the attitude setpoint's rate, rad/s.", 1, 200)
+    lead_ratio = parameter(1.5, "How many times faster a lead filter makes thrust and yaw; 1 is none.", 1, 3)
+    tilt_lead_ratio = parameter(2.5, "The same for roll and pitch.", 1, 6)
 
     def reset(self) -> None:
         self._position = PositionPid(self.vehicle)
         self._attitude = ThreeAxisPid(MOST_INTEGRAL_RAD_S2)
         self._setpoint_rate = SetpointRate()
-        self._mixer = Mixer(self.vehicle)
+        self._drive = MotorDrive(self.vehicle)
 
     def step(self, state: Odometry, reference: Reference, estimates: Estimates, dt: float) -> Motors:
         sideways, vertical, tilting, turning = map(self._gains, ("xy", "z", "tilt", "yaw"))
@@ -46,13 +55,20 @@ class CascadedPid(Controller):
         roll_error, pitch_error, yaw_error = subtract(angles, setpoint)
         error = roll_error, pitch_error, wrap(yaw_error)
         rate_error = subtract(to_euler_rates(angles, state.rates), setpoint_rate)
-        wanted = self._attitude.feedback((tilting, tilting, turning), error, rate_error, dt, self._mixer.shortfall)
+        wanted = self._attitude.feedback(
+            (tilting, tilting, turning), error, rate_error, dt, self._drive.mixer.shortfall
+        )
 
         (ax, ay, az), (jx, jy, jz) = to_body_rates(angles, wanted), self.vehicle.inertia_kg_m2
-        return Motors(state.t, self._mixer.mix(hypot(*force), (jx * ax, jy * ay, jz * az), estimates.voltage))
+        torque = jx * ax, jy * ay, jz * az
+        return Motors(state.t, self._drive.commands(hypot(*force), torque, self._ratios, estimates, dt))
 
     def linear_model(self, axis: str) -> AxisModel:
-        return pid_model(self._gains(GROUPS[axis]), self.rate_cutoff)
+        return pid_model(self.vehicle, axis, self._gains(GROUPS[axis]), self._ratios, self.rate_cutoff)
+
+    @property
+    def _ratios(self) -> tuple[float, float]:
+        return self.lead_ratio, self.tilt_lead_ratio
 
     def _gains(self, group: str) -> Gains:
         return getattr(self, f"kp_{group}"), getattr(self, f"ki_{group}"), getattr(self, f"kd_{group}")

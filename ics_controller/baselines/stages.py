@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from math import hypot, radians, tan
 
 from ics_common.frames import GRAVITY, ZERO, Vector, clamp, subtract
+from ics_common.mixer import Mixer
+from ics_common.options import AttitudeOptions
 from ics_common.signals import Odometry, Reference
 from ics_common.vehicle import Vehicle
+from ics_controller.additions.lead import LeadFilter
+from ics_controller.analysis.linear_model import lead_transfer
 from ics_controller.analysis.transfer import s
 from ics_controller.force_limits import MIN_LIFT
-from ics_controller.laws.interface import AxisModel
+from ics_controller.laws.interface import AxisModel, Estimates
 
 Gains = tuple[float, float, float]
 """Proportional, integral and derivative, from an error to an acceleration."""
@@ -56,7 +60,37 @@ class PositionPid:
         return force
 
 
-def pid_model(gains: Gains, setpoint_rate_cutoff: float) -> AxisModel:
+class MotorDrive:
+    """The lead filter and the mixer that our own law has."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._lead, self.mixer = LeadFilter(vehicle, AttitudeOptions()), Mixer(vehicle)
+
+    def commands(
+        self, thrust: float, torque: Vector, ratios: tuple[float, float], estimates: Estimates, dt: float
+    ) -> tuple[float, ...]:
+        """`ratios` are the lead filter's: for thrust and yaw, and for roll and pitch."""
+        self._lead.ratio, self._lead.tilt_ratio = ratios
+        return self.mixer.mix(*self._lead.apply(thrust, torque, dt), estimates.voltage, estimates.airborne)
+
+
+def pid_model(
+    vehicle: Vehicle,
+    axis: str,
+    gains: Gains,
+    ratios: tuple[float, float],
+    rate_cutoff: float,
+    predicted_kd: float = 0.0,
+) -> AxisModel:
+    """`predicted_kd` is the sideways gain with which the setpoint's rate is predicted from the tilt, if it is."""
     kp, ki, kd = gains
-    without_rate = kp + ki / s
-    return AxisModel(without_rate + kd * s, without_rate + kd * s * setpoint_rate_cutoff / (s + setpoint_rate_cutoff))
+    if axis in ("x", "y"):
+        return AxisModel(kp + ki / s, kd)
+    tilting = axis in ("roll", "pitch")
+    lead = lead_transfer(vehicle, ratios[tilting])
+    on_error, on_rate = lead * (kp + ki / s), lead * kd
+    if not tilting:
+        return AxisModel(on_error, on_rate)
+    fast_part = s / (s + rate_cutoff)
+    setpoint = lead * (kp + ki / s + kd * rate_cutoff * fast_part)
+    return AxisModel(on_error, on_rate, setpoint, on_rate * fast_part * predicted_kd)

@@ -22,16 +22,18 @@ from ics_controller.analysis.transfer import Transfer
 from ics_controller.laws.interface import AxisModel, Controller
 from ics_controller.laws.source import LawSource, find_source
 
-MAX_ORDER = 16
+MAX_ORDER = 10
 _NAME = f"{LAW_FACTS}name."
-_PATHS, _FLAGS = AxisModel._fields[:2], AxisModel._fields[2:]
+_PATHS, _FLAGS = AxisModel._fields[:4], AxisModel._fields[4:]
 
 
 class CheckedModel(NamedTuple):
-    """An `AxisModel` whose paths are both sound transfer functions."""
+    """An `AxisModel` whose paths are all sound transfer functions."""
 
-    feedback: Transfer
+    on_error: Transfer
+    on_rate: Transfer
     setpoint: Transfer
+    via_setpoint: Transfer
     uses_inertia: bool
     uses_disturbance: bool
 
@@ -112,7 +114,7 @@ class ChosenLaw:
             except (TypeError, ValueError):
                 raise InputError(
                     f"{self.name}: linear_model('{axis}') must give an AxisModel of finite numbers and s, of order "
-                    f"{MAX_ORDER} at most, such as AxisModel(kp + kd * s). Give one for each of {', '.join(given)}."
+                    f"{MAX_ORDER} at most, such as AxisModel(kp + ki / s, kd). Give one for each of {', '.join(given)}."
                 ) from None
         return models
 
@@ -136,25 +138,27 @@ def heard_law(published: Mapping[str, float]) -> ChosenLaw | None:
         return [published[key] for key in takewhile(published.__contains__, keys)]
 
     def model(axis: str) -> CheckedModel:
-        feedback, setpoint = (
+        on_error, on_rate, setpoint, via_setpoint = (
             Transfer.of(polynomial(f"{axis}.{path}.numerator"), polynomial(f"{axis}.{path}.denominator"))
             for path in _PATHS
         )
         flags = (bool(published[f"{LAW_FACTS}{axis}.{flag}"]) for flag in _FLAGS)
-        return _checked(AxisModel(feedback, setpoint, *flags))
+        return _checked(AxisModel(on_error, on_rate, setpoint, via_setpoint, *flags))
 
     values = {key: value for key, value in published.items() if key.startswith(LAW_PREFIX)}
     level, relieved = CommandLevel(int(published[f"{LAW_FACTS}level"])), bool(published[f"{LAW_FACTS}relieved"])
     law = ChosenLaw(name, level, values, relieved=relieved)
-    return replace(law, model={axis: model(axis) for axis in law.axes}) if polynomial("x.feedback.numerator") else law
+    return replace(law, model={axis: model(axis) for axis in law.axes}) if polynomial("x.on_error.numerator") else law
 
 
 def _checked(model: object) -> CheckedModel:
     if not isinstance(model, AxisModel):
         raise TypeError
-    feedback = _transfer(model.feedback)
-    setpoint = feedback if model.setpoint is None else _transfer(model.setpoint)
-    return CheckedModel(feedback, setpoint, bool(model.uses_inertia), bool(model.uses_disturbance))
+    on_error, on_rate, via_setpoint = map(_transfer, (model.on_error, model.on_rate, model.via_setpoint))
+    setpoint = on_error if model.setpoint is None else _transfer(model.setpoint)
+    return CheckedModel(
+        on_error, on_rate, setpoint, via_setpoint, bool(model.uses_inertia), bool(model.uses_disturbance)
+    )
 
 
 def _transfer(given: Transfer | float) -> Transfer:

@@ -31,14 +31,18 @@ class Estimates(NamedTuple):
 
 
 class AxisModel(NamedTuple):
-    """One axis of a law, linearised about hover: output = setpoint·(the value wanted) − feedback·(the value).
+    """One axis of a law, linearised about hover: output = −on_error·e − on_rate·ė.
 
     The output is an acceleration in m/s² or rad/s². A law that gives rates gives a rate for roll, pitch and yaw.
     """
 
-    feedback: Transfer | float
+    on_error: Transfer | float
+    on_rate: Transfer | float = 0.0
+    """What acts on the state's velocity or body rates."""
     setpoint: Transfer | float | None = None
-    """Only read for roll and pitch, which carry x and y. None means the same as `feedback`."""
+    """For roll and pitch, which carry x and y: from their setpoint to the output. None means `on_error`."""
+    via_setpoint: Transfer | float = 0.0
+    """For roll and pitch: any more feedback from the angle, of a law that predicts its setpoint's rate from it."""
     uses_inertia: bool = False
     """The law uses the estimated mass, or for roll and pitch the centre of mass, which closes one more loop."""
     uses_disturbance: bool = False

@@ -3,9 +3,10 @@
 import json
 import os
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
-from ics_common.errors import InputError, RefusedError
+from ics_common.errors import InputError
 from ics_common.files.document import Entry
 from ics_common.files.schema import convert
 from ics_common.options import GATE_OPTIONS, LoopOptions
@@ -14,11 +15,12 @@ from ics_tools.commands.common import add_json_argument, add_setup_arguments, ad
 from ics_tools.flight.setup import load_setup
 from ics_tools.output import user_path, writing
 from ics_tools.progress import progress_bar
-from ics_tools.tuning.autotune import Goal, confirm, search
+from ics_tools.tuning.autotune import tune
 from ics_tools.tuning.margin_table import format_margins, law_as_json, margins_as_json
+from ics_tools.tuning.search import Goal
 
 _GATE = {name: getattr(LoopOptions, name) for name in GATE_OPTIONS}
-_RANGES = {"margin": (15, 70), "bandwidth": (0.1, 200), "settling_time": (0.05, 60)}
+_RANGES = {"margin": (15, 70), "bandwidth": (0.1, 200), "settling_time": (0.05, 60), "motor_noise": (0.001, 0.2)}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,6 +31,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     speed.add_argument("--bandwidth", metavar="RAD_S", help="the position loops' −3 dB bandwidth")
     speed.add_argument("--settling-time", metavar="S", help="their time to settle within 5%% after a step")
     parser.add_argument("--margin", metavar="DEG", default="30", help="the least phase margin (default: 30)")
+    parser.add_argument(
+        "--motor-noise",
+        metavar="SHARE",
+        default=str(Goal.step_noise),
+        help="the most RMS change of a motor command in one step, under vibration (default: %(default)s)",
+    )
     parser.add_argument(
         "--out", metavar="FILE", type=user_path, help="the gain file to write (default: VEHICLE_gains.yaml)"
     )
@@ -41,7 +49,7 @@ def run(arguments: Namespace) -> int:
         for name, limits in _RANGES.items()
         if (text := getattr(arguments, name)) is not None
     }
-    goal = Goal(wanted["margin"], wanted.get("bandwidth", 0.0), wanted.get("settling_time", 0.0))
+    goal = Goal(wanted["margin"], wanted.get("bandwidth", 0.0), wanted.get("settling_time", 0.0), wanted["motor_noise"])
     setup = load_setup(
         "hover", arguments.gains, arguments.vehicle, arguments.set, 0, arguments.world, arguments.controller
     )
@@ -51,27 +59,23 @@ def run(arguments: Namespace) -> int:
     if os.path.exists(out):
         raise InputError(f"{out}: it exists already. Name another file with --out.")
 
-    with progress_bar(4, "stage") as progress:
-        tuning = search(vehicle, start, goal, lambda share: progress(3 * share))
-        progress(3)
-        flights = confirm(vehicle, tuning, setup.world)
-    if failed := [flight.outcome for flight in flights if flight.outcome != "landed"]:
-        raise RefusedError(
-            f"The gains found did not fly in the simulator ({failed[0]}), so nothing was written. Ask for a larger "
-            "--margin or a lower --bandwidth, and check that the vehicle has thrust to spare for a tenth more mass."
-        )
+    with progress_bar(100, "%") as progress:
+        tuning, trials, remarks = tune(replace(setup, tuning=start), goal, lambda share: progress(100 * share))
     with writing(out) as file:
         file.write(f"# Found by `ics tune`.\n{tuning.to_yaml()}")
 
     results = margins(vehicle, tuning)
     if arguments.json:
-        summaries = [flight.as_dict() for flight in flights]
-        found = {"file": str(out), "loops": margins_as_json(tuning, results), "flights": summaries}
+        flights = [
+            trial.summary.as_dict() | {"trial": name, "step_noise": trial.step_noise, "at_limit": trial.limited_share}
+            for name, trial in trials.items()
+        ]
+        found = {"file": str(out), "loops": margins_as_json(tuning, results), "flights": flights, "remarks": remarks}
         print(json.dumps(found | law_as_json(tuning)))
         return 0
-    print(format_margins(vehicle, tuning, results))
-    for label, flight in zip(("as described", "with model errors"), flights):
-        errors = ", ".join(f"{100 * error:.2f}" for error in flight.mae_m)
-        print(f"Flown with a payload and a gust, {label}: landed, mean error ({errors}) cm")
-    print(f"Wrote {out}")
+    print(format_margins(vehicle, tuning, results), "Flown with a payload and a gust:", sep="\n")
+    for name, trial in trials.items():
+        errors = ", ".join(f"{100 * error:.2f}" for error in trial.summary.mae_m)
+        print(f"  {name}: landed, mean error ({errors}) cm, motor noise {trial.step_noise:.4f}")
+    print(*remarks, f"Wrote {out}", sep="\n")
     return 0

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from math import copysign, inf
 from typing import NamedTuple
 
@@ -17,35 +16,71 @@ from ics_controller.laws.interface import LARGEST
 from ics_controller.tuning import Tuning
 
 SIDEWAYS = ("roll", "pitch", "x", "y")
+MOST_LEAD = 5.0
 REACH = 30.0
 """A law's parameter is searched from its default divided by this to its default times this."""
 
 Bounds = tuple[float, float]
 
 
+class Knob(NamedTuple):
+    """A few numbers of a tuning. All are positive, since each is searched as a logarithm."""
+
+    bounds: list[Bounds]
+    read: Callable[[Tuning], Sequence[float]]
+    apply: Callable[[Tuning, Sequence[float], int], Tuning]
+    """Its last argument is the number of digits to keep."""
+
+
 class Stage(NamedTuple):
     axes: tuple[str, ...]
     """The loops that it bears on."""
-    bounds: list[Bounds]
-    """Positive, since each value is searched as a logarithm."""
-    apply: Callable[[Tuning, Sequence[float]], Tuning]
+    knobs: list[Knob]
+
+    @property
+    def bounds(self) -> list[Bounds]:
+        return [bounds for knob in self.knobs for bounds in knob.bounds]
+
+    def read(self, tuning: Tuning) -> list[float]:
+        return [value for knob in self.knobs for value in knob.read(tuning)]
+
+    def apply(self, tuning: Tuning, values: Sequence[float], digits: int) -> Tuning:
+        rest = iter(values)
+        for knob in self.knobs:
+            tuning = knob.apply(tuning, [next(rest) for _ in knob.bounds], digits)
+        return tuning
 
 
 def our_stages(vehicle: Vehicle, start: Tuning) -> list[Stage]:
-    """The gains of the paper's law, and the observer's bandwidths."""
-    # No loop can be much faster than its actuator's lag allows.
-    pace = 1.0 / response_time(vehicle, start.attitude, tilt=True)
-    observers = [(0.5, min(1.2 * pace, 12.0))] * 2 if start.estimator.disturbance_observer else []
-    return [
-        Stage(SIDEWAYS, _gain_bounds(2.0 * pace) + _gain_bounds(0.6 * pace) + observers, _with_sideways),
-        Stage(("z",), _gain_bounds(pace), partial(_with_gains, ("z",))),
-        # Yaw has the least authority, and takes it from thrust, so it is kept as slow as the position loops.
-        Stage(("yaw",), _gain_bounds(0.3 * pace), partial(_with_gains, ("yaw",))),
-    ]
+    """The gains of the paper's law, and the strength of each addition that is on."""
+    # No loop can be much faster than the motors' lag and the delay allow.
+    pace = 1.0 / response_time(vehicle, replace(start.attitude, lead_ratio=2.0))
+    sideways = [_gains(("roll", "pitch"), 2.0 * pace), _gains(("x", "y"), 0.7 * pace), *filter_knobs(start)]
+    vertical = [_gains(("z",), pace)]
+    if start.estimator.disturbance_observer:
+        # The observers listen to the IMU, and quick ones would take its vibration and its mounting for a load.
+        sideways.append(_option("estimator", "force_bandwidth", (0.5, 2.0)))
+        sideways.append(_option("estimator", "torque_bandwidth", (0.5, 4.0)))
+        vertical.append(_option("estimator", "lift_bandwidth", (0.5, 6.0)))
+    if start.attitude.lag_compensation:
+        sideways.append(_option("attitude", "tilt_lead_ratio", (1.0, MOST_LEAD)))
+        vertical.append(_option("attitude", "lead_ratio", (1.0, 2.5)))
+    if start.position.setpoint_prediction:
+        sideways.append(_option("position", "setpoint_prediction", (5.0, 60.0)))
+    # Yaw has the least authority, and takes it from thrust, so it is kept as slow as the position loops.
+    return [Stage(SIDEWAYS, sideways), Stage(("z",), vertical), Stage(("yaw",), [_gains(("yaw",), 0.3 * pace)])]
+
+
+def filter_knobs(start: Tuning) -> list[Knob]:
+    """The bandwidths of those filters on the rates and the velocity that are on."""
+    filters = [("attitude", "rate_filter", (30.0, 250.0)), ("position", "velocity_filter", (10.0, 60.0))]
+    return [_option(group, name, bounds) for group, name, bounds in filters if getattr(getattr(start, group), name)]
 
 
 def law_stages(law: ChosenLaw) -> list[Stage]:
     """Each number that the law's model depends on. Those that share a loop are searched together."""
+    if not law.model:
+        raise RefusedError(f"{law.name} has no linear model to search. Give it one, or try values with `ics sweep`.")
     groups: list[tuple[set[str], dict[str, Bounds]]] = []
     for name, bounds in _search_bounds(law):
         axes, members = _axes_of(law, name, bounds), {name: bounds}
@@ -57,27 +92,41 @@ def law_stages(law: ChosenLaw) -> list[Stage]:
         groups.append((axes, members))
     if not groups:
         raise RefusedError(f"No parameter of {law.name} enters its linear model, so there is nothing to tune.")
-    return [
-        Stage(tuple(sorted(axes)), list(members.values()), partial(_with_law_values, list(members)))
-        for axes, members in groups
-    ]
+    return [Stage(tuple(sorted(axes)), [_law_values(members)]) for axes, members in groups]
 
 
-def _gain_bounds(most_kd: float) -> list[Bounds]:
-    """Of kd, of k2 as a share of kd, and of gamma as a share of kd²."""
-    return [(0.02 * most_kd, most_kd), (0.02, 0.5), (0.004, 0.2)]
+def _gains(axes: Sequence[str], most_kd: float) -> Knob:
+    """kd, k2 as a share of kd, and gamma as a share of kd²."""
+
+    def read(tuning: Tuning) -> list[float]:
+        gains = tuning.gains[axes[0]]
+        return [gains.kd, min(gains.k1, gains.k2) / gains.kd, gains.gamma / gains.kd**2]
+
+    def apply(tuning: Tuning, values: Sequence[float], digits: int) -> Tuning:
+        kd, share, adaptation = values
+        gains = AxisGains(*(_short(gain, digits) for gain in (kd * (1 - share), kd * share, adaptation * kd * kd)))
+        return replace(tuning, gains={**tuning.gains, **dict.fromkeys(axes, gains)})
+
+    return Knob([(0.02 * most_kd, most_kd), (0.02, 0.5), (0.001, 0.2)], read, apply)
 
 
-def _with_gains(axes: Sequence[str], tuning: Tuning, values: Sequence[float]) -> Tuning:
-    kd, share, adaptation = values
-    gains = AxisGains(*map(_short, (kd * (1 - share), kd * share, adaptation * kd * kd)))
-    return replace(tuning, gains={**tuning.gains, **dict.fromkeys(axes, gains)})
+def _option(group: str, name: str, bounds: Bounds) -> Knob:
+    def apply(tuning: Tuning, values: Sequence[float], digits: int) -> Tuning:
+        return replace(tuning, **{group: replace(getattr(tuning, group), **{name: _short(values[0], digits)})})
+
+    return Knob([bounds], lambda tuning: [getattr(getattr(tuning, group), name)], apply)
 
 
-def _with_sideways(tuning: Tuning, values: Sequence[float]) -> Tuning:
-    tuning = _with_gains(("x", "y"), _with_gains(("roll", "pitch"), tuning, values[:3]), values[3:6])
-    bandwidths = dict(zip(("force_bandwidth", "torque_bandwidth"), map(_short, values[6:])))
-    return replace(tuning, estimator=replace(tuning.estimator, **bandwidths))  # type: ignore[arg-type]
+def _law_values(bounds: dict[str, Bounds]) -> Knob:
+    def read(tuning: Tuning) -> list[float]:
+        assert tuning.law
+        return [abs(tuning.law.values[name]) for name in bounds]
+
+    def apply(tuning: Tuning, sizes: Sequence[float], digits: int) -> Tuning:
+        assert tuning.law
+        return replace(tuning, law=tuning.law.with_values(_signed(tuning.law, list(bounds), sizes, digits)))
+
+    return Knob(list(bounds.values()), read, apply)
 
 
 def _search_bounds(law: ChosenLaw) -> Iterator[tuple[str, Bounds]]:
@@ -96,26 +145,21 @@ def _axes_of(law: ChosenLaw, name: str, bounds: Bounds) -> set[str]:
     axes: set[str] = set()
     for size in (*bounds, 0.9 * law.values[name]):
         try:
-            changed = law.with_values(_signed(law, [name], [abs(size)]))
+            changed = law.with_values(_signed(law, [name], [abs(size)], 3))
         except InputError:
             continue
         axes |= {axis for axis, model in changed.model.items() if model != law.model[axis]}
     return axes | set(SIDEWAYS) if axes & set(SIDEWAYS) else axes
 
 
-def _with_law_values(names: Sequence[str], tuning: Tuning, sizes: Sequence[float]) -> Tuning:
-    assert tuning.law
-    return replace(tuning, law=tuning.law.with_values(_signed(tuning.law, names, sizes)))
-
-
-def _signed(law: ChosenLaw, names: Sequence[str], sizes: Sequence[float]) -> dict[str, float]:
+def _signed(law: ChosenLaw, names: Sequence[str], sizes: Sequence[float], digits: int) -> dict[str, float]:
     assert law.source
     declared, values = law.source.declared, {}
     for name, size in zip(names, sizes):
         _, parameter = declared[name.removeprefix(LAW_PREFIX)]
-        values[name] = clamp(copysign(_short(size), parameter.default), *parameter.limits)
+        values[name] = clamp(copysign(_short(size, digits), parameter.default), *parameter.limits)
     return values
 
 
-def _short(value: float) -> float:
-    return float(f"{value:.3g}")
+def _short(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")

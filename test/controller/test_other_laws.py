@@ -56,10 +56,10 @@ class Mine(Controller):
 MODEL = """
     def linear_model(self, axis):
         if axis in "xyz":
-            return AxisModel(self.kP + self.kd * s, uses_inertia=True)
+            return AxisModel(self.kP, self.kd, uses_inertia=True)
         if self.level is CommandLevel.RATES:
             return AxisModel(self.turn)
-        return AxisModel(14 * (self.turn + s), 14 * self.turn, uses_inertia=True)
+        return AxisModel(14 * self.turn, 14, uses_inertia=True)
 """
 COMMANDS = {
     "ATTITUDE": "AttitudeSetpoint(state.t, thrust, angles)",
@@ -334,7 +334,7 @@ def test_the_flight_manager_judges_a_link_by_the_law_that_it_hears_of(law, level
 
 def test_a_malformed_description_of_a_law_is_ignored():
     published = setup_of("pid").tuning.published(POSITION)
-    del published["law_facts.yaw.feedback.denominator.0"]
+    del published["law_facts.yaw.on_error.denominator.0"]
     assert (empty := Tuning()).with_published(POSITION, published) is empty
 
 
@@ -385,3 +385,11 @@ def test_simulate_takes_a_controller():
     settings = dict(word.split("=") for word in SHORT)
     flown = [simulate("hover", settings=settings | {"law.kp_z": kp}, controller="pid") for kp in (15, 25)]
     assert flown[0]["outcome"] == "landed" and flown[0]["mae_m"] != flown[1]["mae_m"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("controller", "gains"), [("pid", "default"), (EXAMPLE, "default"), ("se3", "paper_tuned")])
+def test_a_law_that_leans_into_the_wind_is_set_down_without_tipping(controller, gains):
+    windy = ["scenario.roughness=1.3", "scenario.wind={speed_m_s: 4.5, start_s: 3}", "scenario.mission.path.hold_s=3"]
+    flight = Flight(load_setup("hover", gains, settings=[*SHORT[:2], *windy], controller=controller))
+    assert flight.run().outcome == "landed" and flight.time < 14
