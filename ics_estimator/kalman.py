@@ -42,7 +42,7 @@ GYRO_BIAS_WALK = 1e-4
 """rad/s per √s."""
 ACCEL_BIAS_WALK = 2e-3
 """m/s² per √s."""
-BIAS_BANDWIDTH = 0.3
+BIAS_BANDWIDTH = 0.1
 """Errors of the IMU beyond the vehicle file's are put down to its biases when slower than this, in rad/s."""
 UNKNOWN_SPEED = 0.5
 """The standard deviation, in m/s, of a velocity that has yet to be learnt."""
