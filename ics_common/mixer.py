@@ -1,8 +1,10 @@
 """From thrust and torque to motor commands."""
 
+from math import inf
+
 import numpy as np
 
-from ics_common.frames import Vector, clamp
+from ics_common.frames import GRAVITY, Vector, clamp
 from ics_common.vehicle import Vehicle
 
 
@@ -14,7 +16,9 @@ class Mixer:
     floor's own torque would otherwise make the vehicle hop.
     """
 
-    def __init__(self, vehicle: Vehicle) -> None:
+    def __init__(self, vehicle: Vehicle, most_surplus: float = inf) -> None:
+        """`most_surplus` is the most thrust that may be added in the air, as a share of the weight."""
+        self._most_surplus = most_surplus * vehicle.mass_kg * GRAVITY
         self._rows: list[list[float]] = np.linalg.pinv(np.array(vehicle.rotor_effects)).T.tolist()
         self._idle = vehicle.motors.idle
         self._rated = vehicle.battery.rated_v
@@ -46,9 +50,9 @@ class Mixer:
         tilting = [row[1] * tx + row[2] * ty for row in self._rows]
         turning = [row[3] * tz for row in self._rows]
         tilt_share = self._tilt_share(lift, tilting)
-        if not airborne:
-            spare = (max(a * f - self._idle, 0.0) / -t for a, t in zip(lift, tilting) if t < 0.0)
-            tilt_share = min([tilt_share, *spare])
+        highest = f + k * self._most_surplus if airborne else f
+        spare = (max(a * highest - self._idle, 0.0) / -t for a, t in zip(lift, tilting) if t < 0.0)
+        tilt_share = min([tilt_share, *spare])
         least = max((self._idle - tilt_share * t) / a for a, t in zip(lift, tilting))
         most = min((1.0 - tilt_share * t) / a for a, t in zip(lift, tilting))
         upright = [a * clamp(f, least, most) + tilt_share * t for a, t in zip(lift, tilting)]

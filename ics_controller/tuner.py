@@ -45,6 +45,7 @@ class Tuner:
         self._node, self._vehicle, self._law, self._guest = node, vehicle, law, guest
         self._axes = tuning.law.axes if guest and tuning.law else AXES[node]
         self._detector = OscillationDetector(1.0)
+        self._listening_clock = vehicle.slow_clock(stagger=2)
         self._trusted = self.tuning = tuning
         self._t = self._delay = 0.0
         self._untried = False
@@ -127,14 +128,15 @@ class Tuner:
             self.tuning = replace(self.tuning, law=replace(law, relieved=self._guest.relieved))
             return True
         if not (self._untried or self._detector.watching(t)):
+            if airborne and self._listening_clock.due(t):
+                self._detector.listen(self._errors(), self._vehicle.slow_period)
             return False
         if self._untried or not airborne:
             # Gains that were changed on the floor, or before any step, are first tried at the next take-off.
             self._untried = False
             self._detector.watch(t, len(self._axes))
             return False
-        errors = self._guest.errors if self._guest else self._law.error
-        index = self._detector.update(t, [error / _NOISE_FLOOR[axis] for axis, error in zip(self._axes, errors)])
+        index = self._detector.update(t, self._errors())
         if index is None:
             return False
         self._revert()
@@ -143,6 +145,11 @@ class Tuner:
             text += f" Even so, {objection}: land."
         self.events.append(Event(t, "failsafe/oscillation", text, Level.WARN))
         return True
+
+    def _errors(self) -> list[float]:
+        """In units of each axis's least noise floor."""
+        errors = self._guest.errors if self._guest else self._law.error
+        return [error / _NOISE_FLOOR[axis] for axis, error in zip(self._axes, errors)]
 
     def _revert(self) -> None:
         trusted, law = self._trusted, self.tuning.law

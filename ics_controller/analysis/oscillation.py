@@ -6,10 +6,16 @@ from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
+from ics_common.filters import NoiseMeter, low_pass_share
+
 WATCH_TIME = 20.0
 """How long after a change an oscillation is blamed on it."""
 RHYTHM = 1.8
 """An unstable loop keeps time: its longest half-cycle is under this many times its shortest. Gusts do not."""
+UNREST_FACTOR = 2.5
+"""Turbulence and vibration rock a sound loop too, so the floor is at least this many times its RMS before a change."""
+UNREST_CUTOFF, UNREST_MEMORY = 2.0, 5.0
+"""That RMS leaves out errors slower than this many rad/s, and covers this many seconds."""
 
 
 class Pattern(NamedTuple):
@@ -74,10 +80,19 @@ class OscillationDetector:
         self._floor = floor
         self._until = -inf
         self._axes: list[tuple[_Swings, _Swings]] = []
+        self._slow: Sequence[float] = ()
+        self._unrest = NoiseMeter(UNREST_MEMORY)
+
+    def listen(self, errors: Sequence[float], dt: float) -> None:
+        """Take the errors of trusted gains in the air, to learn how large they usually are."""
+        share = low_pass_share(UNREST_CUTOFF, dt)
+        self._slow = [slow + share * (error - slow) for slow, error in zip(self._slow or errors, errors)]
+        self._unrest.add(max(abs(error - slow) for slow, error in zip(self._slow, errors)), dt)
 
     def watch(self, t: float, axes: int) -> None:
         self._until = t + WATCH_TIME
-        self._axes = [(_Swings(self._floor), _Swings(FINE * self._floor)) for _ in range(axes)]
+        floor = max(self._floor, UNREST_FACTOR * self._unrest.rms)
+        self._axes = [(_Swings(floor), _Swings(FINE * floor)) for _ in range(axes)]
 
     def watching(self, t: float) -> bool:
         return t < self._until

@@ -15,6 +15,8 @@ from ics_controller.backstepping.law import ControlLaw
 from ics_controller.backstepping.uncertainty import attitude_uncertainty
 from ics_controller.tuning import Tuning
 
+MOST_SURPLUS = 0.25
+"""The most thrust, as a share of the weight, that is added for a torque. With more, a shaking vehicle would climb."""
 SURPLUS_CUTOFF = 5.0
 """In rad/s. The thrust that saturation adds is reported, smoothed, or a vehicle that it holds up would seem landed."""
 
@@ -31,7 +33,7 @@ class AttitudeController:
         self.law = ControlLaw(
             tuning.gains_of(ATTITUDE), options.disturbance_limit, options.derivative_cutoff, options.robust_epsilon
         )
-        self._mixer = Mixer(vehicle)
+        self._mixer = Mixer(vehicle, MOST_SURPLUS)
         self._powertrain = Powertrain(vehicle)
         self._battery_clock = vehicle.slow_clock()
         self._period = vehicle.period
