@@ -9,13 +9,14 @@ flown once, and the process is forked for each of them.
 """
 
 import argparse
+import gc
 import json
 import os
 import sys
 import traceback
 from collections import Counter, defaultdict
 from dataclasses import replace
-from math import dist
+from math import dist, inf
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ from tqdm import tqdm
 from ics_common import topics
 from ics_common.files.document import Entry
 from ics_common.files.schema import convert
+from ics_common.packets import WATCHDOG
+from ics_common.signals import Phase
 from ics_tools.flight.setup import load_setup
 from ics_tools.flight.simulation import Flight
 from quad_sim.faults import Fault
@@ -36,8 +39,9 @@ WORLDS = ("builtin", "mujoco")
 NEVER = Fault("nan_commands", at_s=86_400.0)
 """A flight is wired for faults only if it has one from the start."""
 GIVE_UP_S = 60.0
-TABLE_LANDS_AFTER_S = 3.5
-"""A row that is still on its path this long after its fault is told to land."""
+CLIMB_S = 3.0
+TABLE_LANDS_AFTER_S = 2.0
+"""A row that is still on its path this long after its fault, and after its failsafes are due, is told to land."""
 
 
 class Case(NamedTuple):
@@ -45,7 +49,7 @@ class Case(NamedTuple):
     seed: int
     settings: tuple
     faults: tuple[Fault, ...]
-    land_at_s: float = float("inf")
+    land_at_s: float = inf
 
     @property
     def beginning(self):
@@ -75,7 +79,8 @@ def table_cases(seeds):
     for seed in range(seeds):
         for index, row in enumerate(fault_table.ROWS):
             settings, faults = (*fault_table.MISSION, *row.settings), read_faults(f"[{row.fault}]")
-            yield Case(1000 * seed + index, seed, settings, faults, fault_table.AT + TABLE_LANDS_AFTER_S)
+            start = max((fault.at_s or 0.0 for fault in faults), default=0.0) or CLIMB_S
+            yield Case(1000 * seed + index, seed, settings, faults, start + max(TABLE_LANDS_AFTER_S, row.reaction))
 
 
 def begin(case, arguments):
@@ -99,8 +104,8 @@ def finish(case, flight, events):
     while not flight.finished and simulator.t < end and not (events and events[-1].name == "crash"):
         flight.step()
         highest = max(highest, simulator.truth.position[2])
-        if flight.time > land_at_s and not manager.state.failsafe:
-            land_at_s = float("inf")
+        if flight.time > land_at_s and manager.state.phase is Phase.PATH:
+            land_at_s = inf
             manager.land()
     summary = flight.scorer.summary()
     times = [event.t for event in events if event.name.startswith("fault/")]
@@ -119,7 +124,9 @@ def finish(case, flight, events):
 
 def in_child(work):
     """Run this in a copy of the process, and wait for it."""
+    gc.freeze()  # A collection in the child would touch, and so copy, every page.
     if child := os.fork():
+        gc.unfreeze()
         os.waitpid(child, 0)
         return
     try:
@@ -158,10 +165,9 @@ def unavoidable(case, result):
     for fault in case.faults:
         if fault.kind in ("rotor_failure", "stop"):
             return fault.kind
-        if fault.node == "qball2_bridge" and {"link_lost", "bridge_lost"} & set(result["failsafes"]):
-            return "lost bridge"
-        if fault.kind == "link_down" and "link_lost" in result["failsafes"]:
-            return "lost link"
+        starves = (fault.duration_s or inf) >= WATCHDOG or "link_lost" in result["failsafes"]
+        if starves and (fault.node == "qball2_bridge" or fault.kind == "link_down"):
+            return "lost bridge" if fault.node else "lost link"
     return ""
 
 
