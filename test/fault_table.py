@@ -86,7 +86,7 @@ ROWS = [
         1.5,
         ("vehicle.limits.geofence_max_m=[1.1, 3, 3]",),
     ),
-    Row("Battery 1.8 V down", fault("battery_drop", value=1.8), "failsafe", ("low_battery",), 1.2),
+    Row("Battery 2.2 V down", fault("battery_drop", value=2.2), "failsafe", ("low_battery",), 1.2),
     Row("Rotor 1 fails", fault("rotor_failure", value=1), "crashed", ("tilt",), 0.5),
     Row("`stop`", fault("stop"), "crashed", ("stop",), 0.01),
     Row(

@@ -1,11 +1,11 @@
 """The flight manager: states, commands and failsafes."""
 
-from math import degrees, hypot, inf, isfinite, radians
+from math import degrees, dist, hypot, inf, isfinite, radians
 
 from ics_common.descent import ForceBalance, descent_deadline, overdue_speed
 from ics_common.errors import RefusedError
 from ics_common.filters import Held
-from ics_common.frames import Vector, add, tilt
+from ics_common.frames import ZERO, Vector, add, tilt
 from ics_common.mission import Mission
 from ics_common.signals import (
     BRIDGE_LOST,
@@ -35,6 +35,10 @@ AUTO_ARM_TIMEOUT_S = 20.0
 
 
 STEP_INTERVAL_S = 2.0
+BLOWN_OFF_M = 0.5
+BLOWN_OFF_M_S = 1.0
+BLOWN_OFF_S = 5.0
+"""A landing begins again for no longer than this. A wind that never lets up must not keep the vehicle in the air."""
 
 
 class FlightManager:
@@ -63,6 +67,7 @@ class FlightManager:
         self._odometry: Odometry | None = None
         self._balance = ForceBalance(1.0 / vehicle.motors.bandwidth_rad_s)
         self._first_time = self._armed_time = self._deadline = inf
+        self._blown_since = inf
         self._bridge_silent = Held(0.1)
         self._coasting = self._ending = self._takeoff_waits = False
         self._next_step_time = -inf
@@ -108,6 +113,7 @@ class FlightManager:
         assert self._odometry is not None
         self._contact = ContactDetector(self._vehicle, self._odometry.position[2])
         self._balance = ForceBalance(1.0 / self._vehicle.motors.bandwidth_rad_s)
+        self._blown_since = inf
         self._guidance.climb()
         self._enter(Phase.TAKEOFF, takeoff_time=self.reference.t)
 
@@ -276,9 +282,20 @@ class FlightManager:
         if self._contact.airborne != self.state.airborne:
             self.state = self.state._replace(airborne=self._contact.airborne)
         self._check_descent(odometry)
+        if self.state.phase is Phase.LANDING and not self.state.blind and self._blown_off(odometry):
+            self._guidance.land(odometry._replace(velocity=ZERO))
         expected = self.state.phase is Phase.TOUCHDOWN and not self.state.blind
         if descending and self._contact.has_landed(odometry, terms.thrust if terms else inf, expected):
             self._enter(Phase.DISARMED, airborne=False)
+
+    def _blown_off(self, odometry: Odometry) -> bool:
+        """Whether a landing must stop and begin again, so as not to meet the floor at speed."""
+        if hypot(*odometry.velocity[:2]) < BLOWN_OFF_M_S or not self.state.airborne:
+            return False
+        if dist(odometry.position[:2], self.reference.position[:2]) < BLOWN_OFF_M:
+            return False
+        self._blown_since = min(self._blown_since, odometry.t)
+        return odometry.t - self._blown_since < BLOWN_OFF_S
 
     def _check_descent(self, odometry: Odometry) -> None:
         """Keep a blind descent going down, even if the estimate only thinks that it is."""

@@ -78,6 +78,12 @@ def test_other_vehicles_come_down_in_the_rough_world(vehicle, fault):
     assert summary.outcome == "failsafe"
 
 
+def test_a_landing_that_is_blown_off_does_not_meet_the_floor_on_its_way_back():
+    gust = {"kind": "gust", "value": 13, "at_s": AT + 0.2, "duration_s": 1.5}
+    summary = flight_with({"kind": "interrupt", "at_s": AT}, gust, gains=None).run()
+    assert summary.outcome == "failsafe" and summary.touchdown_speed_m_s < 0.8
+
+
 def test_a_noisy_voltage_does_not_put_off_the_low_battery_landing():
     vehicle = load_setup().vehicle
     health, level = Health(vehicle), Odometry(0.0, (0, 0, 1), (0, 0, 0), (0, 0, 0, 1), (0, 0, 0))
