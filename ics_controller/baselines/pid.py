@@ -22,21 +22,22 @@ class CascadedPid(Controller):
 
     level = CommandLevel.MOTORS
 
-    kp_xy = parameter(9.0, "On the horizontal error, 1/s².", 0, 500)
-    ki_xy = parameter(9.0, "On its integral, 1/s³.", 0, 5000)
-    kd_xy = parameter(4.2, "On its rate, 1/s.", 0, 100)
-    kp_z = parameter(25.0, "On the error in height, 1/s².", 0, 2000)
-    ki_z = parameter(40.0, "On its integral, 1/s³.", 0, 20000)
-    kd_z = parameter(10.0, "On its rate, 1/s.", 0, 200)
-    kp_tilt = parameter(35.0, "On the error in roll and pitch, 1/s².", 0, 5000)
-    ki_tilt = parameter(30.0, "On its integral, 1/s³.", 0, 50000)
-    kd_tilt = parameter(20.0, "On its rate, 1/s.", 0, 300)
-    kp_yaw = parameter(10.0, "On the error in heading, 1/s².", 0, 1000)
-    ki_yaw = parameter(4.0, "On its integral, 1/s³.", 0, 10000)
-    kd_yaw = parameter(6.0, "On its rate, 1/s.", 0, 100)
-    rate_cutoff = parameter(30.0, "Low-pass on the attitude setpoint's rate, rad/s.", 1, 200)
-    lead_ratio = parameter(1.5, "How many times faster a lead filter makes thrust and yaw; 1 is none.", 1, 3)
-    tilt_lead_ratio = parameter(2.5, "The same for roll and pitch.", 1, 6)
+    # The defaults are from `ics tune --controller pid`, on the QBall-2.
+    kp_xy = parameter(8.63, "On the horizontal error, 1/s².", 0, 500)
+    ki_xy = parameter(13.1, "On its integral, 1/s³.", 0, 5000)
+    kd_xy = parameter(3.46, "On its rate, 1/s.", 0, 100)
+    kp_z = parameter(33.6, "On the error in height, 1/s².", 0, 2000)
+    ki_z = parameter(116.0, "On its integral, 1/s³.", 0, 20000)
+    kd_z = parameter(10.3, "On its rate, 1/s.", 0, 200)
+    kp_tilt = parameter(64.8, "On the error in roll and pitch, 1/s².", 0, 5000)
+    ki_tilt = parameter(27.7, "On its integral, 1/s³.", 0, 50000)
+    kd_tilt = parameter(21.3, "On its rate, 1/s.", 0, 300)
+    kp_yaw = parameter(33.5, "On the error in heading, 1/s².", 0, 1000)
+    ki_yaw = parameter(19.0, "On its integral, 1/s³.", 0, 10000)
+    kd_yaw = parameter(10.7, "On its rate, 1/s.", 0, 100)
+    rate_cutoff = parameter(18.0, "Low-pass on the attitude setpoint's rate, rad/s.", 1, 200)
+    lead_ratio = parameter(1.63, "How many times faster a lead filter makes thrust and yaw; 1 is none.", 1, 3)
+    tilt_lead_ratio = parameter(3.08, "The same for roll and pitch.", 1, 6)
 
     def reset(self) -> None:
         self._position = PositionPid(self.vehicle)

@@ -43,23 +43,24 @@ class GeometricController(Controller):
 
     level = CommandLevel.MOTORS
 
-    kx_xy = parameter(9.0, "On the horizontal error, 1/s².", 0, 500)
-    ki_xy = parameter(9.0, "On its integral, 1/s³.", 0, 5000)
-    kv_xy = parameter(4.2, "On its rate, 1/s.", 0, 100)
-    kx_z = parameter(25.0, "On the error in height, 1/s².", 0, 2000)
-    ki_z = parameter(40.0, "On its integral, 1/s³.", 0, 20000)
-    kv_z = parameter(10.0, "On its rate, 1/s.", 0, 200)
-    kr_tilt = parameter(35.0, "On the rotation error about x and y, 1/s².", 0, 5000)
-    ki_tilt = parameter(30.0, "On its integral, 1/s³.", 0, 50000)
-    kw_tilt = parameter(20.0, "On the error in those body rates, 1/s.", 0, 300)
-    kr_yaw = parameter(10.0, "On the rotation error about z, 1/s².", 0, 1000)
-    ki_yaw = parameter(4.0, "On its integral, 1/s³.", 0, 10000)
-    kw_yaw = parameter(6.0, "On the error in that body rate, 1/s.", 0, 100)
+    # The defaults are from `ics tune --controller se3`, on the QBall-2.
+    kx_xy = parameter(13.2, "On the horizontal error, 1/s².", 0, 500)
+    ki_xy = parameter(20.6, "On its integral, 1/s³.", 0, 5000)
+    kv_xy = parameter(4.59, "On its rate, 1/s.", 0, 100)
+    kx_z = parameter(50.9, "On the error in height, 1/s².", 0, 2000)
+    ki_z = parameter(220.0, "On its integral, 1/s³.", 0, 20000)
+    kv_z = parameter(12.9, "On its rate, 1/s.", 0, 200)
+    kr_tilt = parameter(89.9, "On the rotation error about x and y, 1/s².", 0, 5000)
+    ki_tilt = parameter(31.0, "On its integral, 1/s³.", 0, 50000)
+    kw_tilt = parameter(19.6, "On the error in those body rates, 1/s.", 0, 300)
+    kr_yaw = parameter(48.9, "On the rotation error about z, 1/s².", 0, 1000)
+    ki_yaw = parameter(17.8, "On its integral, 1/s³.", 0, 10000)
+    kw_yaw = parameter(10.8, "On the error in that body rate, 1/s.", 0, 100)
     rate_cutoff = parameter(
         12.0, "Low-pass on the part of Ω_d that the path and the tilt do not explain, rad/s.", 1, 200
     )
-    lead_ratio = parameter(1.5, "How many times faster a lead filter makes thrust and yaw; 1 is none.", 1, 3)
-    tilt_lead_ratio = parameter(2.5, "The same for roll and pitch.", 1, 6)
+    lead_ratio = parameter(1.93, "How many times faster a lead filter makes thrust and yaw; 1 is none.", 1, 3)
+    tilt_lead_ratio = parameter(4.96, "The same for roll and pitch.", 1, 6)
 
     def reset(self) -> None:
         self._position = PositionPid(self.vehicle)
