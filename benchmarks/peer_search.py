@@ -57,7 +57,7 @@ def best_setup(start: FlightSetup, goal: Goal) -> FlightSetup:
         stages.sort(key=lambda stage: "x" not in stage.axes)
         stages[0].knobs.extend(filter_knobs(start.tuning))
     setup, flown = start, []
-    for error in (step_error, *[LinearFlight().mean_error] * 3):
+    for error in (step_error, *[LinearFlight().mean_error] * 2):
         setup = replace(setup, tuning=search(vehicle, setup.tuning, goal, stages, error=error))
         trials = [fly_trial(replace(setup, seed=seed)) for seed in SEARCH_SEEDS]
         noise = max(trial.step_noise if trial.landed else np.inf for trial in trials)

@@ -40,7 +40,7 @@ def main() -> None:
     parser.add_argument("--controllers", nargs="+", default=["ics", "pid", "se3"], help="a Python file will do too")
     arguments = parser.parse_args()
     shipped = load_setup("figure_eight_rough")
-    goal = Goal(gain_margin_db=min(least_margins(shipped)[1], Goal.gain_margin_db), restarts=3)
+    goal = Goal(gain_margin_db=min(least_margins(shipped)[1], Goal.gain_margin_db), restarts=2)
     print(f"| Controller | {' | '.join(WORLDS)} | Worst | Step noise | Margins |\n|" + "---|" * 6)
     print(row("`ics`, with `default`", shipped, arguments.seeds), flush=True)
     found = []
