@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ics_controller.analysis.margins import margins
+from ics_controller.analysis.margins import margins, objection
 from ics_tools.flight.setup import load_setup
 from ics_tools.flight.simulation import Flight
 
-SWITCHES = ("disturbance_observer", "lag_compensation", "jerk_feedforward", "delay_compensation", "quick_adaptation")
+SWITCHES = (
+    *("disturbance_observer", "lag_compensation", "jerk_feedforward", "delay_compensation", "quick_adaptation"),
+    "rotor_drag",
+)
+BANDWIDTHS = ("rate_filter", "velocity_filter", "setpoint_prediction")
 FAST = ("scenario.mission.path.period_s=5", "scenario.mission.path.ramp_s=4", "scenario.wind.speed_m_s=0")
 QUICK_STEP = ("scenario.mission.path={shape: step, size_m: [0.3, 0, 0.4], period_s: 1.3, wait_s: 1, hold_s: 1}",)
 
@@ -58,18 +62,25 @@ def measure(case: tuple[str, tuple[str, ...], int]) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10, help="how many seeds each figure is the mean of (default: 10)")
-    seeds = range(parser.parse_args().seeds)
+    parser.add_argument("--jobs", type=int, default=1, help="processes (default: 1)")
+    arguments = parser.parse_args()
+    seeds = range(arguments.seeds)
     rows: dict[str, tuple[str, tuple[str, ...]]] = {
         f"`{name}`": (name, ()) for name in ("paper_initial", "paper_tuned", "default")
     }
     rows |= {f"without `{switch}`": ("default", (f"{switch}=false",)) for switch in SWITCHES}
+    rows |= {f"without `{name}`": ("default", (f"{name}=0",)) for name in BANDWIDTHS}
     headings = ["x", "y", "z", "Worst", "Fast", "Step", "Drop", "Heading, °", "Mass found, s", "Ripple", "Step noise"]
     print("| Gain set |", " | ".join(headings), "| Least margin |\n|" + "---|" * (len(headings) + 2))
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(arguments.jobs) as pool:
         for label, (gains, settings) in rows.items():
-            mean = np.mean(list(pool.map(measure, [(gains, settings, seed) for seed in seeds])), axis=0)
             setup = load_setup("hover", gains, settings=settings)
-            least = min(found.phase_margin_deg for found in margins(setup.vehicle, setup.tuning))
+            loops, limits = margins(setup.vehicle, setup.tuning), setup.tuning.position
+            least = min(found.phase_margin_deg for found in loops)
+            if objection(loops, limits.min_phase_margin, limits.min_gain_margin):
+                print(f"| {label} | refused |", "| " * (len(headings) - 1) + f"{least:.0f}° |", flush=True)
+                continue
+            mean = np.mean(list(pool.map(measure, [(gains, settings, seed) for seed in seeds])), axis=0)
             cells = [*(f"{value:.2f}" for value in mean[:-2]), *(f"{value:.4f}" for value in mean[-2:])]
             print(f"| {label} |", " | ".join(cells), f"| {least:.0f}° |", flush=True)
 

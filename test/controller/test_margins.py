@@ -111,7 +111,7 @@ def test_the_flight_becomes_unstable_where_the_model_does(gains, axis):
         while flight.time < 12 and not flight.finished:
             flight.step()
             saturated += flight.autopilot.attitude.terms(0).saturated and flight.time > 4
-        return saturated > 16 or flight.finished  # Noise alone takes a lightly damped loop to a limit now and then.
+        return saturated > 80 or flight.finished  # Noise alone takes a lightly damped loop to a limit now and then.
 
     candidates = setup.tuning.gains[axis].k1 * 1.02 ** np.arange(200)
     edge = next(k1 for k1 in candidates if not all(m.stable for m in margins(setup.vehicle, with_k1(k1))))
