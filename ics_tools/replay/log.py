@@ -47,6 +47,8 @@ class Log:
     info: dict[str, str] = field(default_factory=dict)
     estimator_settings: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    velocity_from_poses: bool = False
+    """`true_velocity` comes from motion capture, and so is as late as the poses."""
 
 
 def typical_step(signals: list[Any]) -> float:

@@ -45,6 +45,8 @@ class Replay:
     """A row for each IMU sample: the time, then `STATE_COLUMNS`."""
     expected: dict[float, Vector] = field(default_factory=dict)
     """By stamp, the position that fusion expected of each withheld pose."""
+    lateness: list[float] = field(default_factory=list)
+    """For each row of `states`, by how much the poses' stamps were then found late."""
     rejected: int = 0
     estimates: list[Inertia] = field(default_factory=list)
     """Those made in the air."""
@@ -88,6 +90,7 @@ def replay(
             progress(signal.t - log.imu[0].t)
             rows.extend((odometry.t, *odometry.position, *odometry.velocity, *odometry.attitude))
             rows.extend(kalman.gyro_bias + kalman.accel_bias)
+            result.lateness.append(fusion.alignment.lateness)
             if estimator and not log.states:
                 state = _guessed_state(odometry, powered, floor)
             if estimator and estimator.step(odometry, state) and state.airborne:

@@ -53,7 +53,8 @@ def velocity_errors(log: Log, result: Replay) -> Errors | None:
     if log.true_velocity is None:
         return None
     t, truth = log.true_velocity
-    states, usable = _states_at(result, t)
+    lateness = np.interp(t, result.states[:, 0], result.lateness) if log.velocity_from_poses else 0.0
+    states, usable = _states_at(result, t - lateness)
     if not usable.any():
         return None
     errors = {"fusion": _distance(states[usable, 4:7], truth[usable])}

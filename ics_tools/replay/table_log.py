@@ -53,6 +53,7 @@ def read_table_log(path: Path, layout: Layout, header: str = "") -> Log:
         [Motors(*row) for row in rows("motors")],
         [Battery(when, volts) for when, (volts,) in rows("voltage")],
         true_velocity=velocities("velocity"),
+        velocity_from_poses=True,
         onboard_velocity=velocities("onboard_velocity"),
         warnings=[f"{path}: no row has all the values of {name}." for name in values if not filled(name).any()],
     )
