@@ -61,6 +61,7 @@ setup(
         "mcap>=1.6",
         "numpy>=1.26",
         "plotly>=6",
+        "pyulog",
         "PyYAML",
         "rosbags>=0.11",
         "scipy",

@@ -21,7 +21,7 @@ MAX_TIMESCALE = 1000.0
 class PathSpec:
     """A built-in shape, flown from the hover point, or a trajectory file, which takes precedence."""
 
-    shape: Literal["hover", "step", "circle", "figure_eight"] = "hover"
+    shape: Literal["hover", "step", "circle", "figure_eight", "identify"] = "hover"
     size_m: Vector = within(-100, 100, (1.0, 0.5, 0.0))
     """A step's displacement, or a loop's half-widths in x and y."""
     turn_deg: float = within(-3600, 3600, 0.0)
@@ -45,6 +45,10 @@ class PathSpec:
     """Which vehicle's rows to take from a file that holds several."""
     columns: str = ""
     """Names every column of a file in place of its header, such as `t,x,y,z`."""
+    frame: Literal["room", "ned"] = "room"
+    """`ned` is a file in north, east and down, as an autopilot logs."""
+    legs: Literal["curved", "straight"] = "curved"
+    """`straight` stops at each waypoint."""
 
     def __post_init__(self) -> None:
         looping = self.shape in ("circle", "figure_eight")

@@ -14,9 +14,11 @@ import numpy as np
 from ics_common.files.document import Entry, read_document
 from ics_common.files.resources import find_config
 from ics_common.files.schema import build_file, within
+from ics_common.files.unit_slips import likely_unit
 from ics_common.filters import Every
 from ics_common.frames import GRAVITY, ZERO, Vector
 from ics_common.onboard import OnboardSpec
+from ics_common.plausibility import unit_slips
 from ics_common.signals import CommandLevel, Inertia
 
 LONGEST_POSE_DELAY = 0.15
@@ -59,13 +61,21 @@ class BatterySpec:
         if not max(self.empty_v, self.low_v) < self.full_v:
             raise ValueError("battery.empty_v and low_v must be below full_v. Correct them.")
         if self.resistance_ohm * self.max_current_a > self.empty_v / 2:
-            raise ValueError("the battery would lose over half its voltage at full current. Check the units.")
+            most = self.empty_v / 2 / self.max_current_a
+            hint = likely_unit("resistance_ohm", self.resistance_ohm, most / 300.0, most)
+            hint = hint or likely_unit("max_current_a", self.max_current_a, 0.0, self.empty_v / 2 / self.resistance_ohm)
+            raise ValueError(
+                "the battery would lose over half its voltage at full current. "
+                f"Check the units of resistance_ohm and max_current_a.{hint}"
+            )
 
 
 @dataclass(frozen=True)
 class DragSpec:
     coefficient_kg_m: float = within(0, 10, 0.0)
     point_m: Vector = within(-5, 5, ZERO)
+    rotor_per_s: float | None = within(0, 3, None)
+    """The rotors' sideways drag in hover, as a deceleration for each m/s, if it has been measured."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +96,11 @@ class ImuSpec:
     accel_bias_m_s2: float = within(0, 2, 0.05)
     offset_m: Vector = within(-5, 5, ZERO)
     """The IMU's place, in the vehicle's frame."""
+    rotation_deg: Vector = within(-15, 15, ZERO)
+    """The roll, pitch and yaw by which it sits askew."""
+    vibration_rad_s: float | None = within(0, 5, None)
+    vibration_m_s2: float | None = within(0, 50, None)
+    """What the rotors add to the noises in hover, if it has been measured."""
 
 
 @dataclass(frozen=True)
@@ -197,7 +212,14 @@ class Vehicle:
             )
         lift = len(self.rotors) * self.motors.max_thrust_n * self.limits.thrust_share
         if lift <= self.mass_kg * GRAVITY:
-            raise ValueError(f"{lift:.3g} N of thrust cannot lift {self.mass_kg:g} kg. Check the units.")
+            most, thrust = lift / GRAVITY, self.motors.max_thrust_n
+            least = thrust * self.mass_kg / most
+            cure = "Check the units of mass_kg and motors.max_thrust_n."
+            if hint := likely_unit("mass_kg", self.mass_kg, most / 20.0, most):
+                cure = f"Check the units, first that of mass_kg.{hint}"
+            elif hint := likely_unit("max_thrust_n", thrust, least, 20.0 * least):
+                cure = f"Check the units, first that of motors.max_thrust_n.{hint}"
+            raise ValueError(f"{lift:.3g} N of thrust cannot lift {self.mass_kg:g} kg. {cure}")
         if self.onboard and self.limits.thrust_share * self.onboard.weights_at(1.0) <= 1.0:
             raise ValueError("onboard.hover_command leaves no thrust to climb with. Check it and limits.thrust_share.")
         low, high = self.estimator.mass_kg
@@ -280,6 +302,9 @@ class Vehicle:
 def load_vehicle(name: str | Path = "qball2", overrides: Mapping[str, Entry] | None = None) -> Vehicle:
     """Read a shipped vehicle by name, or a vehicle file by path."""
     path = find_config("vehicles", name)
-    vehicle = build_file(Vehicle, read_document(path), overrides)
+    document = read_document(path)
+    vehicle = build_file(Vehicle, document, overrides)
+    for key, message in unit_slips(vehicle):
+        raise (dict(document.flatten()) | dict(overrides or {})).get(key, document).error(message)
     beside = path.parent / vehicle.gains
     return replace(vehicle, gains=str(beside)) if os.path.isfile(beside) else vehicle

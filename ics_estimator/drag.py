@@ -34,8 +34,8 @@ class DragEstimator:
     Sideways vectors are complex numbers here.
     """
 
-    def __init__(self) -> None:
-        self.coefficient = 0.0
+    def __init__(self, first: float = 0.0) -> None:
+        self.coefficient = min(first, MOST_DRAG)
         """c, in 1/s."""
         self._variance = FIRST_SIGMA**2
         self._unexplained, self._velocity = _BandPass(), _BandPass()

@@ -1,10 +1,10 @@
 """Sensor fusion: from the sensors as they come to the state of the vehicle, and when to start again."""
 
 from collections import deque
-from math import atan2, hypot, inf, isfinite, sqrt
+from math import atan2, hypot, inf, isfinite, radians, sqrt
 
 from ics_common.filters import Every
-from ics_common.frames import GRAVITY, ZERO, Vector, add, blend, cross, normalize, rotate, scale, subtract
+from ics_common.frames import GRAVITY, ZERO, Vector, add, blend, cross, from_euler, normalize, rotate, scale, subtract
 from ics_common.signals import FLYING, POWERED, TIME_TOLERANCE, FlightState, FusionStatus, Imu, Odometry, Pose
 from ics_common.vehicle import Vehicle
 from ics_estimator.alignment import Alignment
@@ -35,6 +35,8 @@ class SensorFusion:
         self._vehicle, self._simulated = vehicle, simulated
         self.noise = SensorNoise(vehicle)
         self._start_afresh()
+        roll, pitch, yaw = map(radians, vehicle.imu.rotation_deg)
+        self._skew = from_euler((roll, pitch, yaw)) if roll or pitch or yaw else None
         self._imu: Imu | None = None
         self._newest_pose: Pose | None = None
         self._pose_time = self._start_time = -inf
@@ -62,6 +64,8 @@ class SensorFusion:
     def add_imu(self, imu: Imu) -> Odometry | None:
         """The estimate at the sample's time; `None` for a bad sample, or while there is no pose to start from."""
         last = self._imu
+        if skew := self._skew:
+            imu = Imu(imu.t, rotate(skew, imu.gyro), rotate(skew, imu.accel))
         if not (isfinite(imu.t) and hypot(*imu.gyro) < MAX_GYRO and hypot(*imu.accel) < MAX_ACCEL):
             return None
         if last and -MAX_IMU_GAP < imu.t - last.t < TIME_TOLERANCE:

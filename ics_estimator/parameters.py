@@ -76,7 +76,7 @@ class ParameterEstimator:
         self._observer = DisturbanceObserver(vehicle, options)
         self._payload_change = payload_change()
         self._turn_noise = [NoiseMeter(memory=2.0) for _ in range(3)]
-        self.drag = DragEstimator()
+        self.drag = DragEstimator((vehicle.drag.rotor_per_s or 0.0) if options.rotor_drag else 0.0)
         self.inertia = vehicle.unladen
         self.disturbance = Disturbance()
 

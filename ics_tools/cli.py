@@ -22,6 +22,8 @@ COMMANDS = {
     "start": ("service", "fly the path"),
     "land": ("service", "land, or disarm on the floor"),
     "stop": ("service", "cut the motors, even in the air"),
+    "vehicle": ("vehicle", "write a vehicle file and gentle gains from four figures"),
+    "identify": ("identify", "fit a vehicle file to flight logs"),
     "check": ("check", "guided bench test of a vehicle, with the propellers off"),
     "gains": ("gains", "convert between backstepping and PID gains"),
     "margins": ("margins", "stability margins of a gain set on a vehicle"),
@@ -29,7 +31,7 @@ COMMANDS = {
     "sweep": ("sweep", "fly many cases"),
     "trajectory": ("trajectory", "check and plot a trajectory file"),
     "report": ("report", "turn bags into a page that says what to tune"),
-    "replay": ("replay", "run the estimators over a bag or a CSV log"),
+    "replay": ("replay", "run the estimators over a log"),
 }
 
 

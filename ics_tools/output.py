@@ -37,6 +37,13 @@ def user_path(text: str | Path) -> Path:
     return Path(os.path.expanduser(text))
 
 
+def require_new(path: Path) -> Path:
+    """For a file that people go on to edit, which is never replaced."""
+    if os.path.lexists(path) or not path.name:
+        raise InputError(f"{path}: it exists already. Name another file with --out.")
+    return path
+
+
 def make_folder(folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -17,6 +17,8 @@ class Aerodynamics:
         arm = vehicle.arm_length
         self._body_drag, self._drag_point = vehicle.drag.coefficient_kg_m, vehicle.drag.point_m
         self._rotor_drag_kg = scenario.scale("rotor_drag") * vehicle.mass_kg
+        if (measured := vehicle.drag.rotor_per_s) is not None:
+            self._rotor_drag_kg *= measured / roughness.ROTOR_DRAG_PER_S[0]
         self._rotor_height = roughness.ROTOR_DRAG_HEIGHT_ARMS * arm
         self._cushion_m2 = scenario.scale("ground_effect") * (roughness.GROUND_EFFECT_RADIUS_ARMS * arm / 4.0) ** 2
         self._resting_height = roughness.GROUND_EFFECT_HEIGHT_ARMS * arm

@@ -90,6 +90,7 @@ class OnboardLoop:
     """
 
     def __init__(self, vehicle: Vehicle, simulator: Simulator) -> None:
+        vehicle = vehicle if simulator.built is simulator.believed else simulator.built
         assert vehicle.onboard
         self._spec, self._loop, self._simulator = vehicle.onboard, vehicle.onboard.loop, simulator
         self._dt = simulator.period

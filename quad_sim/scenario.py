@@ -114,6 +114,8 @@ class Scenario:
     roughness: float = within(0, MAX_ROUGHNESS, 0.0)
     """0 is a world that the flight software models exactly, and 1 has the flaws of an ordinary lab vehicle."""
     effects: Effects = Effects()
+    true_vehicle: str = ""
+    """A vehicle file to simulate in place of the one that the flight software is given."""
 
     def scale(self, effect: str) -> float:
         """The roughness of one of `effects`."""
@@ -124,7 +126,8 @@ class Scenario:
         """The IMU's true place and attitude in the body frame."""
         size, error = self.scale("imu_mounting"), self.model_error
         offset = add(add(vehicle.imu.offset_m, error.imu_offset_m), IMU_OFFSET_ARMS, size * vehicle.arm_length)
-        return offset, from_euler(scale(add(error.imu_rotation_deg, IMU_ROTATION_DEG, size), radians(1.0)))
+        degrees = add(add(vehicle.imu.rotation_deg, error.imu_rotation_deg), IMU_ROTATION_DEG, size)
+        return offset, from_euler(scale(degrees, radians(1.0)))
 
 
 def load_scenario(name: str | Path = "figure_eight", overrides: Mapping[str, Entry] | None = None) -> Scenario:
@@ -136,4 +139,6 @@ def load_scenario(name: str | Path = "figure_eight", overrides: Mapping[str, Ent
         if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
             raise
         raise InputError(f"{error} If this is a path to fly, give it with --trajectory or trajectory:=.") from None
+    if (beside := path.parent / scenario.true_vehicle).is_file():
+        scenario = replace(scenario, true_vehicle=str(beside))
     return replace(scenario, name=scenario.name or path.stem, mission=scenario.mission.located(path))

@@ -21,9 +21,10 @@ class Vibration:
     def __init__(self, vehicle: Vehicle, scenario: Scenario, generator: np.random.Generator) -> None:
         count = len(vehicle.rotors)
         weights = generator.standard_normal((count, 2, 3))
-        rms = scenario.scale("vibration") * np.array(
-            [[roughness.VIBRATION_GYRO_RAD_S], [roughness.VIBRATION_ACCEL_M_S2]]
-        )
+        gyro, accel = vehicle.imu.vibration_rad_s, vehicle.imu.vibration_m_s2
+        gyro = roughness.VIBRATION_GYRO_RAD_S if gyro is None else gyro
+        accel = roughness.VIBRATION_ACCEL_M_S2 if accel is None else accel
+        rms = scenario.scale("vibration") * np.array([[gyro], [accel]])
         self._weights = (sqrt(2.0) * rms * weights / np.linalg.norm(weights, axis=0)).tolist()
         self._phases: list[float] = generator.uniform(0.0, tau, count).tolist()
         self._harmonic_phases: list[float] = generator.uniform(0.0, tau, count).tolist()

@@ -18,6 +18,7 @@ from quad_sim.mocap_faults import FaultyMocap
 from quad_sim.rotors import Rotors
 from quad_sim.scenario import Payload, Scenario
 from quad_sim.sensors import ImuSensor, MocapSensor, Vibration, Voltmeter
+from quad_sim.true_vehicle import as_built, through_curves
 from quad_sim.worlds.choice import find_world
 
 START_TIME = 1.0
@@ -50,6 +51,11 @@ class Simulator:
     ) -> None:
         if any(fault.kind == "rotor_failure" and fault.value > len(vehicle.rotors) for fault in scenario.faults):
             raise InputError(f"{scenario.name}: rotor_failure names no rotor. Give 1 to {len(vehicle.rotors)}.")
+        self.believed = vehicle
+        vehicle, scenario = as_built(vehicle, scenario)
+        self.built = vehicle
+        """The vehicle that is simulated, before the scenario's `model_error`."""
+        self._through_curves = through_curves(self.believed, vehicle)
         self.command_delay = scenario.model_error.delay * vehicle.loop_delay if vehicle.onboard else 0.0
         """What is left for the caller to serve, between an IMU sample and its answer reaching the autopilot."""
         if vehicle.onboard:
@@ -102,6 +108,8 @@ class Simulator:
             if not 0.0 <= command <= 1.0:
                 commands = tuple(clamp(u, 0.0, 1.0) if isfinite(u) else 0.0 for u in commands)
                 break
+        if self._through_curves:
+            commands = self._through_curves(commands)
         if self._faulty_mocap:
             commands = self._apply_faults(commands)
         self._steps += 1

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeVar
 
 from ics_common.errors import InputError, suggest
 from ics_common.files.document import Entry
+from ics_common.files.unit_slips import likely_unit
 
 FORMAT = 1
 """The newest version of the vehicle and scenario formats."""
@@ -37,20 +38,35 @@ def build(cls: type[T], entry: Entry, name: str) -> T:
     hints = typing.get_type_hints(cls)
     prefix = f"{name}." if name else ""
     values = {}
+    if missing := _missing(cls, entry, name):
+        listed = ", ".join(f"'{key}'" for key in missing)
+        raise entry.error(f"{listed} {'is missing. Add it' if len(missing) == 1 else 'are missing. Add them'}.")
     for key, child in entry.mapping(name).items():
         if key not in fields:
             raise child.error(f"unknown key '{prefix}{key}'. {suggest(key, fields)}")
         limits = fields[key].metadata.get("range")
         values[key] = convert(hints[key], child, prefix + key, limits)
-    for key, field in fields.items():
-        if key not in values and field.default is field.default_factory is dataclasses.MISSING:
-            raise entry.error(f"'{prefix}{key}' is missing. Add it.")
     try:
         return cls(**values)
     except InputError:
         raise
     except ValueError as error:
         raise entry.error(str(error)) from None
+
+
+def _missing(cls: Any, entry: Entry, name: str) -> list[str]:
+    """The required keys that a section and those within it lack. None where an unknown key may be one, misspelt."""
+    given, hints, missing = entry.mapping(name), typing.get_type_hints(cls), []
+    if given.keys() - hints.keys():
+        return []
+    for field in dataclasses.fields(cls):
+        kind, key = hints[field.name], f"{name}.{field.name}" if name else field.name
+        if field.default is field.default_factory is dataclasses.MISSING:
+            if dataclasses.is_dataclass(kind):
+                missing += _missing(kind, given.get(field.name, Entry({}, entry.place)), key)
+            elif field.name not in given:
+                missing.append(key)
+    return missing
 
 
 def convert(kind: Any, entry: Entry, name: str, limits: tuple[float, float] | None) -> Any:
@@ -76,7 +92,8 @@ def convert(kind: Any, entry: Entry, name: str, limits: tuple[float, float] | No
         return build(kind, entry, name)
     value = entry.number(name)
     if limits and not limits[0] <= value <= limits[1]:
-        raise entry.error(f"{name} is {value:g}. Give a value from {limits[0]:g} to {limits[1]:g}.")
+        cure = f"Give a value from {limits[0]:g} to {limits[1]:g}.{likely_unit(name, value, *limits)}"
+        raise entry.error(f"{name} is {value:g}. {cure}")
     if kind(value) != value:
         raise entry.error(f"{name} is {value:g}. Give a whole number.")
     return kind(value)

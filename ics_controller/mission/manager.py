@@ -29,6 +29,7 @@ from ics_controller.mission.guidance import Guidance
 from ics_controller.mission.health import STALE, Health
 from ics_controller.mission.pose_faults import PoseWatch
 from ics_controller.trajectories.base import FLOOR_CLEARANCE, FlightPath, require_room
+from ics_controller.trajectories.excitation import Excitation
 
 AUTO_ARM_TIMEOUT_S = 20.0
 """An automatic flight gives up if it cannot arm for this many seconds."""
@@ -71,6 +72,7 @@ class FlightManager:
         self._bridge_silent = Held(0.1)
         self._coasting = self._ending = self._takeoff_waits = False
         self._next_step_time = -inf
+        self._excited_about: Vector | None = None
         self._pose_watch = PoseWatch(vehicle)
         self.health = health
         self.state = FlightState()
@@ -122,12 +124,13 @@ class FlightManager:
         self._require("start the path", Phase.HOVER)
         require_room(self.path, self.reference, self.floor, self._vehicle.limits)
         self._guidance.fly_path(self.path)
+        self._excited_about = self.reference.position
         self._enter(Phase.PATH)
 
     def follow(self, path: FlightPath) -> None:
         """Fly any path, in place of the one under way."""
         self._require("follow a path", Phase.HOVER, Phase.PATH)
-        self._auto = False  # Someone has taken over.
+        self._auto, self._excited_about = False, None  # Someone has taken over.
         self._guidance.fly_path(path)
         self._enter(Phase.PATH)
 
@@ -275,6 +278,9 @@ class FlightManager:
         while self.state.phase in FLYING and self._guidance.advance(odometry.t):
             self._plan_ended()
         self._watch(odometry)
+        if self.state.phase is Phase.PATH and self._excited_about and isinstance(self.path, Excitation):
+            terms = self.health.attitude_terms
+            self.path.watch(odometry, self._excited_about, bool(terms and terms.saturated))
         if self.state.phase not in FLYING:
             return
         descending, terms = self.state.phase in DESCENDING, self.health.attitude_terms

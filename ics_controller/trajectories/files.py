@@ -20,15 +20,18 @@ from ics_controller.trajectories.spline import TERMS, Array, Spline
 MAX_BYTES = 2**28
 SPEED_JUMP = 0.2
 """A change of velocity between two pieces, in m/s, that is more than rounding."""
+UPRIGHT = 0.6
+"""A mean tilt, in radians."""
 
 _AXES = ("x", "y", "z", "yaw")
 _SPELLINGS = "p{0} t{0} p_{0} pos_{0} position_{0} {0}_pos {0}_position {0}_ref {0}_d {0}_des pose_position_{0}"
+_SPELLINGS += " p_rs_r_{0}"  # EuRoC's
 _NAMES = {
     "t": ("time", "timestamp", "time_stamp", "stamp", "time_from_start"),
     "yaw": ("heading", "psi", "yaw_ref", "yaw_d", "yaw_des"),
     "id": ("vehicle_id", "vehicle", "drone_id", "drone", "robot_id", "robot", "cf_id", "agent", "uav"),
     **{axis: tuple(_SPELLINGS.format(axis).split()) for axis in "xyz"},
-    **{f"q{part}": (f"q_{part}", f"orientation_{part}", f"pose_orientation_{part}") for part in "xyzw"},
+    **{f"q{part}": (f"q_{part}", f"orientation_{part}", f"pose_orientation_{part}", f"q_rs_{part}") for part in "xyzw"},
 }
 # Columns that cannot be ignored when the thing they seem to give is otherwise missing.
 _LOOKALIKES: dict[str, tuple[Quantity, re.Pattern[str]]] = {
@@ -53,7 +56,7 @@ def read_route(spec: PathSpec, vehicle: Vehicle) -> Route:
     if table.find("x^0") is not None:
         return _read_polynomials(table, source)
     points = _read_points(table, source, strict=not spec.columns)
-    route = fit(points, vehicle)
+    route = fit(points, vehicle, straight=spec.legs == "straight")
     column = _find(table, "t")
     if column is not None and not table.columns[column].unit and route.duration > 600.0:
         travel = lengths(np.diff(points.position, axis=0)).sum()
@@ -76,11 +79,25 @@ def _name_by_width(table: Table) -> None:
     if width not in _UNNAMED or (width == 8 and not poses):
         examples = {4: "t,x,y,z or x,y,z,t or x,y,z,yaw", 5: "t,x,y,z,yaw or id,x,y,z,t"}
         example = examples.get(width, "t,x,y,z,yaw, with _ for each column to leave out")
-        raise InputError(
-            f"{table.path}: {width} unnamed columns are ambiguous. Add a header, or name them with --columns, "
-            f"such as {example}."
-        )
+        problem = f"{width} unnamed columns are ambiguous. Add a header, or name"
+        if table.named:
+            titles = ", ".join(column.title for column in table.columns[:20])
+            problem = f"none of the columns ({titles}) is known as x, y or z. Rename them, or name"
+        raise InputError(f"{table.path}: {problem} them with --columns, such as {example}.")
+    if poses:
+        _reject_w_first(table)
     table.columns = [parse_title(name) for name in _UNNAMED[width].split()]
+
+
+def _reject_w_first(table: Table) -> None:
+    """A path's poses are near upright, which tells the two orders of a quaternion apart."""
+    squares = table.numbers(range(4, 8)) ** 2
+    w_last, w_first = (np.arccos(np.clip(1.0 - 2.0 * squares[:, i : i + 2].sum(axis=1), -1, 1)).mean() for i in (0, 1))
+    if w_first < UPRIGHT and w_last > w_first + 0.5 * UPRIGHT:
+        raise InputError(
+            f"{table.path}: with w last, as in TUM files, its poses would be tilted by {np.degrees(w_last):.0f}°, so w "
+            "seems to come first. Say which, with --columns t,x,y,z,qw,qx,qy,qz or t,x,y,z,qx,qy,qz,qw."
+        )
 
 
 def _one_vehicle(table: Table, wanted: str) -> Table:

@@ -15,18 +15,23 @@ DENSE_SPACING = 0.05
 """The same in metres, for points with no times."""
 
 
-def fit(points: Points, vehicle: Vehicle) -> Route:
+def fit(points: Points, vehicle: Vehicle, straight: bool = False) -> Route:
     points = points.validated()
     try:
         kind, times, spline, jumps = _fit(points, vehicle)
+        if straight and kind == "waypoints" and len(times) > 1:
+            spline = minimum_snap(times, points.position, straight=True)
     except np.linalg.LinAlgError:
         raise InputError(f"{points.source.name}: the points are too unevenly spaced to join. Even them out.") from None
+    waypoints = points.position[:, :3] if kind.startswith("waypoints") else None
     row_starts = np.concatenate([[0.0], 0.5 * (times[:-1] + times[1:])])
     if points.times is None:
         timescale = comfortable_timescale(spline, vehicle)
         kind, spline, row_starts = f"untimed {kind}", spline.stretched(timescale), timescale * row_starts
     flat = is_flat(points.position[:, 2])
-    return Route(spline, kind, points.source, row_starts, flat, not points.has_heading, tuple(jumps))
+    return Route(
+        spline, kind, points.source, row_starts, flat, not points.has_heading, tuple(jumps), waypoints=waypoints
+    )
 
 
 def with_derivatives(points: Points) -> Samples:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -12,16 +13,20 @@ from ics_common.mission import MAX_TIMESCALE, Mission, PathSpec
 from ics_common.vehicle import Vehicle
 from ics_controller.trajectories import check
 from ics_controller.trajectories.base import FLOOR_CLEARANCE, FlightPath
+from ics_controller.trajectories.excitation import Excitation
 from ics_controller.trajectories.route import Route
 from ics_controller.trajectories.shapes import Shape
 
 MAX_PROBLEMS = 6
 """A message lists no more than this many."""
+NOTABLE_STRAY = 0.05
+
+Checkable = Route | Shape | Excitation
 
 
 @dataclass(frozen=True)
 class Verdict:
-    path: Route | Shape
+    path: Checkable
     origin: Vector
     """Where the path's positions were taken to count from."""
     demands: list[check.Demand]
@@ -50,7 +55,9 @@ def judge_mission(mission: Mission, vehicle: Vehicle, takeoff_point: Vector | No
     """As `load_path`, but a path that can be read is returned with its problems."""
     spec = mission.path
     _check_climb(mission, vehicle, payload_kg)
-    build: Callable[[PathSpec], Route | Shape] = Shape
+    build: Callable[[PathSpec], Checkable] = Shape
+    if spec.shape == "identify":
+        build = partial(Excitation, vehicle=vehicle)
     if spec.file:
         # It needs SciPy, which is slow to import.
         from ics_controller.trajectories.files import read_route
@@ -80,6 +87,15 @@ def judge_mission(mission: Mission, vehicle: Vehicle, takeoff_point: Vector | No
     return Verdict(path, origin, found, problems + room, timescale)
 
 
+def stray_remark(path: Checkable) -> str:
+    if not (isinstance(path, Route) and path.stray > NOTABLE_STRAY):
+        return ""
+    return (
+        f"The curve strays up to {path.stray:.2f} m from the straight legs between the waypoints. To fly those, "
+        "repeat a waypoint to stop there, or stop at all with --set scenario.mission.path.legs=straight."
+    )
+
+
 def _check_climb(mission: Mission, vehicle: Vehicle, payload_kg: float) -> None:
     if (spare := check.spare_acceleration(vehicle, payload_kg)) <= 0.0:
         lift = (spare + GRAVITY) * (vehicle.mass_kg + payload_kg) / GRAVITY - vehicle.mass_kg
@@ -107,7 +123,7 @@ def _roomiest_takeoff(path: FlightPath, vehicle: Vehicle) -> Vector:
 
 
 def _flyable_timescale(
-    build: Callable[[PathSpec], Route | Shape], spec: PathSpec, vehicle: Vehicle, payload_kg: float
+    build: Callable[[PathSpec], Checkable], spec: PathSpec, vehicle: Vehicle, payload_kg: float
 ) -> float | None:
     """Each guess is tried, because a run-up does not stretch as the path does."""
     path = build(spec)
@@ -124,23 +140,30 @@ def _flyable_timescale(
     return spec.timescale
 
 
-def _in_other_units(path: Route | Shape) -> bool:
+def _in_other_units(path: Checkable) -> bool:
     return isinstance(path, Route) and bool(np.abs(path.bounds).max() > 50.0)
 
 
-def _room_cures(path: Route | Shape, spec: PathSpec) -> tuple[str, str]:
+def _room_cures(path: Checkable, spec: PathSpec) -> tuple[str, str]:
     widen = "or change the geofence in the vehicle file's limits."
+    if isinstance(path, Excitation):
+        return f"Start nearer the middle, {widen}", "Raise mission.height_m."
     if isinstance(path, Shape):
         return f"Reduce size_m, {widen}", "Reduce size_m, or raise mission.height_m."
     fence = f"Shrink the path, move it with --set scenario.mission.path.offset_m=[X,Y,Z], {widen}"
     if _in_other_units(path):
         fence = "If the file is not in metres, name its unit in the header or with --columns, as in x[mm]."
     elif "waypoints" in path.kind:
-        fence += " If the curve swings wide of the waypoints, repeat one to stop there."
+        fence += f" {stray_remark(path) or 'If the curve swings wide of the waypoints, repeat one to stop there.'}"
     x, y, z = spec.offset_m
     z += ceil(10.0 * (2.0 * FLOOR_CLEARANCE - path.bounds[0][2])) / 10.0
     floor = (
         "The flight takes off and lands by itself, so leave those parts out, "
         f"or raise the path with --set scenario.mission.path.offset_m=[{x:g},{y:g},{z:g}]."
     )
+    if path.bounds[1][2] < 0.5 * FLOOR_CLEARANCE and path.bounds[0][2] < -FLOOR_CLEARANCE and spec.frame != "ned":
+        floor = (
+            "All of it is under the floor, so it looks like NED, whose z points down. "
+            "If it is, say so with --set scenario.mission.path.frame=ned."
+        )
     return fence, "Raise mission.height_m." if path.relative_position else floor

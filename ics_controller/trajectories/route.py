@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import inf
+from math import inf, pi
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ JUMP = 0.02
 """A gap between two pieces, in metres, that is more than rounding."""
 YAW_RADIUS = 0.25
 """Where a turn is weighed against a distance, a radian counts as this many metres."""
+_FROM_NED = np.array([[0.0, 1, 0, 0], [1, 0, 0, 0], [0, 0, -1, 0], [0, 0, 0, -1]])
+"""North is the room's y, as it is for an autopilot that we fly."""
 
 
 class Source(NamedTuple):
@@ -89,6 +91,8 @@ class Route:
     """Faults found while reading, which no timescale cures."""
     span: tuple[float, float] = (0.0, inf)
     """When the rows are flown. The run-up comes before, and the run-out after."""
+    waypoints: Array | None = None
+    """Rows of x, y and z, if it is a curve that we have drawn through them."""
 
     @property
     def duration(self) -> float:
@@ -106,6 +110,18 @@ class Route:
         low, high = self.samples.position.min(axis=0).tolist(), self.samples.position.max(axis=0).tolist()
         return (low[0], low[1], low[2]), (high[0], high[1], high[2])
 
+    @cached_property
+    def stray(self) -> float:
+        """The furthest that the curve gets from the straight leg between the two waypoints that it is joining."""
+        if self.waypoints is None or len(self.waypoints) < 2:
+            return 0.0
+        samples, count = self.samples, len(self.waypoints) - 1
+        first = int(self.spline.starts.searchsorted(self.span[0] - TIME_TOLERANCE))
+        points = samples.position[:, :3].reshape(len(self.spline.durations), -1, 3)[first : first + count]
+        points, legs = points - self.waypoints[:-1, None], np.diff(self.waypoints, axis=0)[:, None]
+        along = ((points * legs).sum(axis=2) / ((legs * legs).sum(axis=2) + 1e-12)).clip(0.0, 1.0)
+        return float(np.linalg.norm(points - along[..., None] * legs, axis=2).max())
+
     def place(self, t: float) -> str:
         row = self.source.place(max(int(self.row_starts.searchsorted(t, "right")) - 1, 0))
         if t < self.span[0] - TIME_TOLERANCE:
@@ -114,7 +130,10 @@ class Route:
 
     def as_flown(self, spec: PathSpec, limits: Limits) -> "Route":
         """Stretched and moved as `spec` says, and from rest to rest: an end that is moving gets a run-up or run-out."""
-        spline = self.spline.stretched(spec.timescale).shifted(np.array([*spec.offset_m, 0.0]))
+        axes = _FROM_NED if spec.frame == "ned" else np.eye(4)
+        north = 0.5 * pi if spec.frame == "ned" and not self.relative_yaw else 0.0
+        spline = Spline(self.spline.durations, self.spline.coefficients @ axes)
+        spline = spline.stretched(spec.timescale).shifted(np.array([*spec.offset_m, north]))
         self.source.require_duration(spline.duration)
         before = _at_rest(spline, 0.0, spec.wait_s, limits)[::-1]
         after = _at_rest(spline, spline.duration, spec.hold_s, limits)
@@ -124,6 +143,7 @@ class Route:
             spline=Spline.join([*before, spline, *after]),
             row_starts=start + spec.timescale * self.row_starts,
             span=(start, start + spline.duration),
+            waypoints=None if self.waypoints is None else self.waypoints @ axes[:3, :3] + spec.offset_m,
         )
 
 

@@ -49,11 +49,7 @@ class Shape:
         counts = [min(round(40 + 80 * length / period), 2000) | 1 for _, length in spans]
         t = np.concatenate([spec.wait_s + np.linspace(a, a + length, n) for (a, length), n in zip(spans, counts)])
         t.sort()
-        rows = [
-            ((*r.position, r.yaw), (*r.velocity, r.yaw_rate), (*r.acceleration, r.yaw_acceleration))
-            for r in map(self.sample, t.tolist())
-        ]
-        return Samples(t, *np.array(rows).transpose(1, 0, 2))
+        return Samples.of(t, map(self.sample, t.tolist()))
 
     def place(self, t: float) -> str:
         return f"mission.path, {t:.1f} s into the {self._spec.shape}"

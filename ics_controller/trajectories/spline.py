@@ -1,6 +1,6 @@
 """Paths made of polynomial pieces. Every file and every message becomes one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import perm
 from typing import NamedTuple
 
@@ -29,6 +29,13 @@ class Samples(NamedTuple):
     position: Array
     velocity: Array
     acceleration: Array
+
+    @classmethod
+    def of(cls, t: Array, references: Iterable[Reference]) -> "Samples":
+        rows = [
+            ((*r.position, r.yaw), (*r.velocity, r.yaw_rate), (*r.acceleration, r.yaw_acceleration)) for r in references
+        ]
+        return cls(t, *np.array(rows).transpose(1, 0, 2))
 
 
 class Spline:

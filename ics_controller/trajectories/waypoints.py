@@ -25,8 +25,8 @@ def to_pieces(curve: BSpline, breaks: Array) -> Spline:
     return Spline(np.diff(breaks), np.stack(coefficients, axis=1))
 
 
-def minimum_snap(times: Array, position: Array) -> Spline:
-    """From rest to rest, and at rest between two waypoints at the same place.
+def minimum_snap(times: Array, position: Array, straight: bool = False) -> Spline:
+    """From rest to rest, and at rest between two waypoints at the same place. `straight` stops at every one.
 
     The curve with the least ∫snap² is the interpolating spline of the seventh order.
     """
@@ -34,7 +34,7 @@ def minimum_snap(times: Array, position: Array) -> Spline:
     parts, first = [], 0
     for waiting, run in groupby(_waiting(position).tolist()):
         last = first + len(list(run))
-        for a, b in [(i, i + 1) for i in range(first, last)] if waiting else [(first, last)]:
+        for a, b in [(i, i + 1) for i in range(first, last)] if waiting or straight else [(first, last)]:
             t = times[a : b + 1] - times[a]
             curve = make_interp_spline(t, position[a : b + 1] - position[a], k=7, bc_type=(rest, rest))
             parts.append(to_pieces(curve, t).shifted(position[a]))

@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ics_common.errors import InputError
+from ics_tools.bags.ros1 import ROS1_MAGIC, read_ros1
 from ics_tools.bags.storage import MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC, DamagedError, Message, read_mcap, read_sqlite
 from ics_tools.output import need, user_path
 from ics_tools.progress import progress_bar
@@ -92,7 +93,7 @@ def _read(path: Path, progress: Callable[[float], None], may_be_packed: bool = T
                 except zstandard.ZstdError as error:
                     raise DamagedError(f"cannot be unpacked ({error})") from None
             yield from _read(plain, progress, may_be_packed=False)
-    elif head.startswith(b"#ROSBAG"):
-        raise InputError(f"{path}: a ROS 1 bag. Convert it with `rosbags-convert`.")
+    elif head.startswith(ROS1_MAGIC):
+        yield from read_ros1(path, progress)
     else:
         raise InputError(f"{path}: neither an MCAP nor a sqlite3 file. Give a rosbag2 folder, or one of its files.")

@@ -9,42 +9,30 @@ from ics_common.options import ESTIMATOR
 from ics_common.vehicle import Vehicle, load_vehicle
 from ics_controller.tuning import Tuning
 from ics_tools.bags.info import rebuild
-from ics_tools.bags.reader import is_bag
 from ics_tools.commands.common import add_json_argument
+from ics_tools.commands.log_arguments import add_log_arguments, read_logs
 from ics_tools.output import make_folder, user_path, warn
 from ics_tools.ownership import ResultFolder
 from ics_tools.pages.page import graph_objects
 from ics_tools.progress import progress_bar
 from ics_tools.replay.document import describe, write_files
 from ics_tools.replay.gaps import hold_filled_samples
-from ics_tools.replay.layout import ROLES, load_layout
-from ics_tools.replay.log import Log, read_bag_log
+from ics_tools.replay.log import Log
 from ics_tools.replay.run import replay
 from ics_tools.replay.scores import summarise
 from ics_tools.replay.sensors import check_log
-from ics_tools.replay.table_log import read_table_log
 
 POSE_RATES = (1.0, 10_000.0)
-_BAG_OPTIONS = ("namespace", "imu_topic", "pose_topic")
-_TABLE_OPTIONS = ("layout", "column", "unit", "columns")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("log", metavar="LOG", type=user_path, help="a bag, or a CSV log")
+    parser.add_argument("log", metavar="LOG", type=user_path, help="a bag, a CSV log, or an autopilot's log")
     parser.add_argument("--pose-rate", metavar="HZ", type=float, help="give poses at this rate, and score the others")
     parser.add_argument("--vehicle", metavar="V", help="a shipped vehicle or a file (default: the one in the bag)")
     parser.add_argument("--gains", metavar="G", help="take the RLS's options from this gain set (default: the bag's)")
     parser.add_argument("--out", metavar="DIR", type=user_path, help="write replay.html and CSV files here")
     add_json_argument(parser)
-    table = parser.add_argument_group("for a CSV log", f"A ROLE is one of: {', '.join(ROLES)}.")
-    table.add_argument("--layout", metavar="L", help="a shipped layout or a file, which gives columns and units")
-    table.add_argument("--column", metavar="ROLE=NAMES", action="append", default=[], help="such as gyro=p,q,r")
-    table.add_argument("--unit", metavar="ROLE=UNIT", action="append", default=[], help="such as accel=g")
-    table.add_argument("--columns", metavar="NAMES", default="", help="names for all the columns of a headerless log")
-    bag = parser.add_argument_group("for a bag")
-    bag.add_argument("--namespace", metavar="NS", help="the vehicle to take from a bag with several")
-    bag.add_argument("--imu-topic", metavar="TOPIC", default="", help="the Imu topic, where there are several")
-    bag.add_argument("--pose-topic", metavar="TOPIC", default="", help="the PoseStamped topic, where there are several")
+    add_log_arguments(parser)
 
 
 def run(arguments: Namespace) -> int:
@@ -54,7 +42,10 @@ def run(arguments: Namespace) -> int:
     if arguments.out:
         graph_objects()  # A missing library is better named before a long replay than after it.
     vehicle = load_vehicle(arguments.vehicle) if arguments.vehicle else None
-    log = _read(arguments)
+    (recording,) = read_logs([arguments.log], arguments, needs_poses=True)
+    if recording.pose_source == "estimate":
+        recording.warnings.append("The log has no motion capture, so the autopilot's own estimate stands in for it.")
+    log = Log.of(recording)
     try:
         vehicle = vehicle or rebuild(Vehicle, log.info, "vehicle_file")
     except InputError as error:
@@ -90,14 +81,3 @@ def run(arguments: Namespace) -> int:
     else:
         print("\n".join(describe(log, summary) + ([f"page: {page}"] if page else [])))
     return 0
-
-
-def _read(arguments: Namespace) -> Log:
-    path = arguments.log
-    bag = is_bag(path)
-    for name in _TABLE_OPTIONS if bag else _BAG_OPTIONS:
-        if getattr(arguments, name):
-            raise InputError(f"--{name.replace('_', '-')} is not for a {'bag' if bag else 'CSV log'}. Leave it out.")
-    if bag:
-        return read_bag_log(path, arguments.namespace, arguments.imu_topic, arguments.pose_topic)
-    return read_table_log(path, load_layout(arguments.layout, arguments.column, arguments.unit), arguments.columns)

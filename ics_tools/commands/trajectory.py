@@ -7,6 +7,7 @@ from typing import Any
 
 from ics_common.errors import InputError
 from ics_controller.trajectories.load import Verdict
+from ics_controller.trajectories.route import Route
 from ics_tools.commands.common import add_json_argument, add_trajectory_arguments, add_vehicle_arguments
 from ics_tools.flight.setup import load_setup
 from ics_tools.output import user_path, warn
@@ -58,6 +59,7 @@ def _as_dict(verdict: Verdict) -> dict[str, Any]:
         "kind": path.kind,
         "relative": path.relative_position,
         "duration_s": round(path.duration, 6),
+        "stray_m": round(path.stray, 6) if isinstance(path, Route) else 0.0,
         "min_m": low,
         "max_m": high,
         "demands": {

@@ -11,7 +11,13 @@ from ics_common.files.document import Entry
 from ics_common.files.schema import convert
 from ics_common.options import GATE_OPTIONS, LoopOptions
 from ics_controller.analysis.margins import margins
-from ics_tools.commands.common import add_json_argument, add_setup_arguments, add_world_argument
+from ics_tools.commands.common import (
+    add_json_argument,
+    add_setup_arguments,
+    add_trajectory_file_argument,
+    add_world_argument,
+    trajectory_options,
+)
 from ics_tools.flight.setup import load_setup
 from ics_tools.output import user_path, writing
 from ics_tools.progress import progress_bar
@@ -27,6 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = "The switches of --gains are kept, and its gains replaced. Another law's parameters are found too."
     add_setup_arguments(parser)
     add_world_argument(parser)
+    add_trajectory_file_argument(parser, "try the gains on this path, in place of a small figure eight")
     speed = parser.add_mutually_exclusive_group()
     speed.add_argument("--bandwidth", metavar="RAD_S", help="the position loops' −3 dB bandwidth")
     speed.add_argument("--settling-time", metavar="S", help="their time to settle within 5%% after a step")
@@ -53,6 +60,8 @@ def run(arguments: Namespace) -> int:
     setup = load_setup(
         "hover", arguments.gains, arguments.vehicle, arguments.set, 0, arguments.world, arguments.controller
     )
+    setup = setup.with_trajectory(*trajectory_options(arguments))
+    setup.load_path()
     vehicle, start = setup.vehicle, setup.tuning.with_settings(_GATE)
     law = f"_{Path(start.law.name).stem}" if start.law else ""
     out = arguments.out or Path(f"{Path(arguments.vehicle).stem}{law}_gains.yaml")

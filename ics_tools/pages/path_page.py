@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ics_common.vehicle import Vehicle
-from ics_controller.trajectories.load import Verdict
+from ics_common.vehicle import Limits, Vehicle
+from ics_controller.trajectories.load import Verdict, stray_remark
+from ics_controller.trajectories.route import Route
 from ics_controller.trajectories.spline import Array
 from ics_tools.pages.page import GREY, INK, TONES, Page, colour, graph_objects, subplots
 from ics_tools.pages.plots import LINE_POINTS, thin
@@ -16,7 +17,8 @@ def describe(verdict: Verdict, vehicle: Vehicle) -> str:
     path = verdict.path
     where = "from the hover point" if path.relative_position else "in the room's frame"
     outcome = "cannot" if verdict.problems else "can"
-    return f"Read as {path.kind}, {where}, lasting {path.duration:.1f} s. {vehicle.name} {outcome} fly it."
+    text = f"Read as {path.kind}, {where}, lasting {path.duration:.1f} s. {vehicle.name} {outcome} fly it."
+    return f"{text} {stray_remark(path)}".strip()
 
 
 def write_path_page(verdict: Verdict, vehicle: Vehicle, title: str, file: Path) -> Path:
@@ -27,19 +29,28 @@ def write_path_page(verdict: Verdict, vehicle: Vehicle, title: str, file: Path) 
     samples = verdict.path.samples
     position = samples.position + np.array([*verdict.origin, 0.0])
     page.heading("The path")
-    page.figure(_views(position), 460)
+    path = verdict.path
+    waypoints = path.waypoints + verdict.origin if isinstance(path, Route) and path.waypoints is not None else None
+    page.figure(_views(position, waypoints, vehicle.limits), 460)
     page.heading("Against time")
     page.text("Dashed lines are the most that a path may use on this vehicle.")
     page.figure(_against_time(verdict, position), 1050)
     return page.write(file)
 
 
-def _views(position: Array) -> Any:
+def _views(position: Array, waypoints: Array | None, limits: Limits) -> Any:
     go, figure = graph_objects(), subplots(1, 2, subplot_titles=("From above", "From the side"))
     shown = position[np.unique(np.concatenate([thin(axis, LINE_POINTS) for axis in position.T[:3]]))]
     side = int(np.ptp(position[:, 1]) > np.ptp(position[:, 0]))
     for column, (across, up) in enumerate([(0, 1), (side, 2)], 1):
+        low, high = limits.geofence_min_m, limits.geofence_max_m
+        fence = np.zeros((5, 3))
+        fence[:, across] = low[across], high[across], high[across], low[across], low[across]
+        fence[:, up] = low[up], low[up], high[up], high[up], low[up]
+        dotted = {"mode": "lines+markers", "line": {"color": colour(1), "dash": "dot", "width": 1}}
         for name, rows, style in (
+            ("geofence", fence, {"mode": "lines", "line": {"color": TONES["bad"], "dash": "dash", "width": 1}}),
+            *([("waypoints", waypoints[:LINE_POINTS], dotted)] if waypoints is not None else []),
             ("path", shown, {"mode": "lines", "line": {"color": colour(0)}}),
             ("start", shown[:1], {"mode": "markers", "marker": {"color": colour(2), "size": 12}}),
             ("end", shown[-1:], {"mode": "markers", "marker": {"color": INK, "size": 8, "symbol": "x"}}),

@@ -9,7 +9,8 @@ from ics_common.signals import Inertia
 from ics_common.vehicle import Vehicle
 from ics_tools.bags.streams import Array, latest
 from ics_tools.flight.score import CLEAR_ARMS, CLEAR_SHARE
-from ics_tools.replay.log import Log, Velocities
+from ics_tools.logs.recording import Series
+from ics_tools.replay.log import Log
 from ics_tools.replay.run import Replay
 
 SETTLING = 0.5
@@ -97,7 +98,7 @@ def _states_at(result: Replay, t: Array) -> tuple[Array, Any]:
     return result.states[index], (t >= stamps[0] + SETTLING) & (t - stamps[index] < MAX_AGE)
 
 
-def _interpolated(velocities: Velocities, t: Array) -> Array:
+def _interpolated(velocities: Series, t: Array) -> Array:
     return np.column_stack([np.interp(t, velocities.t, column) for column in velocities.values.T])
 
 

@@ -13,6 +13,7 @@ from ics_common.vehicle import Vehicle
 from ics_controller.analysis.margins import INNER_FIRST, margins, unchecked
 from ics_controller.tuning import Tuning
 from ics_tools.bags.streams import Array
+from ics_tools.report.mismatch import mismatch_remark
 from ics_tools.report.record import FlightRecord
 from ics_tools.report.remedies import GOOD_DAMPING, STEP, Remedy, calm, damping, gate_objection, stiffen
 from ics_tools.report.sensors import SATURATED, judge_sensors
@@ -64,6 +65,8 @@ def review(record: FlightRecord) -> Review:
     sensors = judge_sensors(record, unstable=bool(objection or steady or poorly_damped))
     if sensors.decisive:
         return Review([], sensors.remarks)
+    if mismatch := mismatch_remark(record, steady or record.summary.outcome == "crashed"):
+        remarks.insert(0, mismatch)
     if objection:
         remarks.append(f"These gains fail the stability gate: {objection}.")
     elif poorly_damped:
@@ -89,7 +92,7 @@ def review(record: FlightRecord) -> Review:
             words = _not_a_gain(sensors.suspects) if swings else NO_HIGHER_GAINS
             advice.append(Advice(axis, symptom.kind, _finding(axis, symptom), words))
             continue
-        remedy = calm(vehicle, tuning, loops) if swings else stiffen(vehicle, tuning, axis, symptom.kind, error)
+        remedy = calm(vehicle, tuning, loops) if swings else stiffen(vehicle, tuning, loops, symptom.kind, error)
         advice.append(_advice(record, tuning, axis, symptom, remedy))
         tuning = remedy.tuning if remedy else tuning
     if failsafes := ", ".join(dict.fromkeys(failsafe["name"] for failsafe in record.summary.failsafes)):
@@ -178,7 +181,7 @@ def _advice(record: FlightRecord, tuning: Tuning, axis: str, symptom: Symptom, r
     if remedy is None:
         text = "No change of its gains passes both gates, keeps the margins and helps."
         if symptom.kind == "oscillation":
-            text += " Check the vehicle file's motor lag and delays against the vehicle, and try `ics tune`."
+            text += " Check the vehicle file's motor lag and delays with `ics identify`, and try `ics tune`."
         return Advice(axis, symptom.kind, finding, text)
     old = tuning.gains[remedy.axis].as_dict()
     whose = "" if remedy.axis == axis else f"{remedy.axis}'s "

@@ -71,7 +71,7 @@ def _search_all(vehicle: Vehicle, start: Tuning, goal: Goal) -> Tuning:
 
 def _fly_trials(setup: FlightSetup, progress: Callable[[float], None]) -> dict[str, Trial]:
     """Up to the first that does not land."""
-    scenarios, trials = trial_scenarios(setup.vehicle), {}
+    scenarios, trials = trial_scenarios(setup.vehicle, setup.scenario.mission.path), {}
     for label, scenario in scenarios.items():
         trials[label] = fly_trial(replace(setup, scenario=scenario))
         progress(len(trials) / len(scenarios))

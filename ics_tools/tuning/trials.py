@@ -32,13 +32,14 @@ class Trial(NamedTuple):
         return self.summary.outcome == "landed"
 
 
-def trial_scenarios(vehicle: Vehicle) -> dict[str, Scenario]:
-    """Each is one loop of a figure eight with a gust, and a payload that is dropped."""
+def trial_scenarios(vehicle: Vehicle, path: PathSpec | None = None) -> dict[str, Scenario]:
+    """Each has a gust, and a payload that is dropped. The path is one figure eight, unless `path` names a file."""
+    path = path if path and path.file else PathSpec("figure_eight", (0.6, 0.3, 0.0), period_s=12.0)
     arm = min(hypot(*rotor.position_m) for rotor in vehicle.rotors)
     drag = vehicle.drag.coefficient_kg_m
     clean = Scenario(
         "tuning",
-        Mission(climb_s=4.0, landing_s=4.0, path=PathSpec("figure_eight", (0.6, 0.3, 0.0), period_s=12.0)),
+        Mission(climb_s=4.0, landing_s=4.0, path=path),
         payload=Payload(0.1 * vehicle.mass_kg, (0.2 * arm, 0.2 * arm, 0.0), release_s=15.0),
         wind=Wind(min(sqrt(0.5 * vehicle.mass_kg / drag), 8.0) if drag else 0.0, 45.0, start_s=8.0),
     )

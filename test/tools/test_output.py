@@ -94,7 +94,8 @@ def test_a_heat_map_has_each_cases_error_and_marks_those_that_failed():
 @pytest.mark.slow
 def test_a_sweep_flies_a_trajectory(tmp_path):
     (tmp_path / "line.csv").write_text("t,x,y,z\n0,0,0,1\n3,0.5,0,1\n")
-    words = ["--trajectory", tmp_path / "line.csv", "--vary", "wind_m_s=0,3", "--vary", "gains.x.kd=5,0.1", *QUICK]
+    words = ["--trajectory", tmp_path / "line.csv", "--vary", "wind_m_s=0,3", "--vary", "gains.x.kd=4,0.1", *QUICK]
+    words += ["--gains", "paper_tuned"]
     printed = ics("sweep", *words, "--jobs", 1, "--out", tmp_path / "out", "--json").out
     assert json.loads(printed)["outcomes"] == {"landed": 2, "refused": 2}
     assert "Mean error over both variables" in (tmp_path / "out/sweep.html").read_text()
@@ -117,3 +118,33 @@ def test_a_launch_takes_settings_as_ics_sim_does(start, tmp_path, compose):
     flown = json.loads((tmp_path / "summary.json").read_text())
     assert flown["mae_m"] == pytest.approx(fly("hover", "paper_initial", *settings)[0].mae_m, abs=1e-5)
     assert "set:=gains.x.dk=1: " in ics("launch", "sim", "set:=gains.x.dk=1").err
+
+
+def trajectory(tmp_path, text, *settings):
+    (tmp_path / "path.csv").write_text(text)
+    words = (word for each in settings for word in ("--set", f"scenario.mission.path.{each}"))
+    return ics("trajectory", tmp_path / "path.csv", *words, "--out", tmp_path, "--json")
+
+
+def test_a_quaternion_with_w_first_is_not_flown_as_one_with_w_last(tmp_path):
+    assert "qw,qx,qy,qz" in trajectory(tmp_path, "0 0 0 1 0.98 0 0 0.2\n3 1 0 1 0.98 0 0 0.2\n").err
+    assert trajectory(tmp_path, "0 0 0 1 0 0 0.2 0.98\n3 1 0 1 0 0 0.2 0.98\n").status == 0
+
+
+def test_a_path_in_north_east_down_is_recognised_and_can_be_flown(tmp_path):
+    text = "t,x,y,z\n0,0,0,-1\n5,1,0,-2\n"
+    assert "frame=ned" in trajectory(tmp_path, text).err
+    assert json.loads(trajectory(tmp_path, text, "frame=ned").out)["max_m"] == pytest.approx([0, 1, 2])
+
+
+def test_a_header_with_unknown_names_is_quoted(tmp_path):
+    assert "east, north, up, speed" in trajectory(tmp_path, "# east, north, up, speed\n0,0,1,0\n1,0,1,0\n").err
+
+
+def test_a_curve_says_how_far_it_strays_and_straight_legs_do_not(tmp_path):
+    square = "x,y,z\n0,0,1\n1,0,1\n1,1,1\n0,1,1\n"
+    curved, straight = (json.loads(trajectory(tmp_path, square, f"legs={legs}").out) for legs in ("curved", "straight"))
+    assert curved["stray_m"] >= curved["max_m"][0] - 1.0 > 0.05
+    assert straight["stray_m"] < 1e-6
+    page = (tmp_path / "path_path.html").read_text()
+    assert '"name":"geofence"' in page and '"name":"waypoints"' in page

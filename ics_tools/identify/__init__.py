@@ -1,0 +1,1 @@
+"""From four figures and a flight to a vehicle file."""

@@ -1,0 +1,1 @@
+"""Read flight logs of every kind into the same arrays."""

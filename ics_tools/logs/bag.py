@@ -1,0 +1,98 @@
+"""The sensors and the commands in a ROS bag, ours or anyone's."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ics_common import topics
+from ics_common.errors import InputError, suggest
+from ics_common.topics import Topic
+from ics_tools.bags.reader import Bag
+from ics_tools.bags.streams import Stream, namespace_of, pick_namespace, read_streams
+from ics_tools.logs.recording import Recording, Series
+
+_COMPANIONS: tuple[Topic[Any], ...] = (topics.MOTORS, topics.BATTERY, topics.FLIGHT_STATE, topics.FLIGHT_INFO)
+_FOR_SCORING: tuple[Topic[Any], ...] = (topics.GROUND_TRUTH, topics.ODOM, *topics.GAINS.values())
+_FOR_FITTING: tuple[Topic[Any], ...] = (topics.REFERENCE, topics.RATE_SETPOINT, topics.ATTITUDE_SETPOINT)
+
+
+def read_bag(path: Path, namespace: str | None, imu_topic: str, pose_topic: str, for_replay: bool) -> Recording:
+    """The IMU and the poses are on the topics named, or else on ours, or else on the only ones of their types.
+
+    A replay needs poses, and is scored against the true state. Otherwise that is not even read.
+    """
+    bag = Bag(path)
+    companions = _COMPANIONS + (_FOR_SCORING if for_replay else _FOR_FITTING)
+
+    def choose(name: str, type_name: str) -> Topic[Any] | None:
+        sensors: list[Topic[Any]] = [topic for topic in (topics.IMU, topics.MOCAP) if topic.type == type_name]
+        ours = [topic for topic in companions if topic.type == type_name and namespace_of(name, topic) is not None]
+        return next(iter(sensors + ours), None)
+
+    streams = read_streams(bag, choose)
+    held = {stream.topic for stream in streams.values()}
+    if for_replay and not {topics.IMU, topics.MOCAP} <= held:
+        wanted = f"imu ({topics.IMU.type}) and mocap/pose ({topics.MOCAP.type}), under any names"
+        raise bag.lacks("flight to replay", wanted, "Record both.")
+    if topics.IMU not in held:
+        raise bag.lacks("flight", f"imu ({topics.IMU.type}), under any name", "Record it.")
+    named = {(namespace_of(name, stream.topic), stream.topic): stream for name, stream in streams.items()}
+    vehicles = [space for space, topic in named if space is not None and topic is topics.IMU]
+    if namespace is not None:
+        spaces = vehicles if not imu_topic else sorted({where for where, _ in named if where is not None})
+        space: str | None = pick_namespace(bag, spaces or [""], namespace)
+    elif imu_topic:
+        space = namespace_of("/" + imu_topic.lstrip("/"), topics.IMU)
+    else:
+        space = pick_namespace(bag, vehicles, None) if vehicles else ""
+    own = {topic: stream for (where, topic), stream in named.items() if where == (space or "")}
+
+    def sensor(topic: Topic[Any], given: str, option: str) -> Stream:
+        choices = {name: stream for name, stream in streams.items() if stream.topic is topic}
+        if given and (name := "/" + given.lstrip("/")) not in choices:
+            raise InputError(f"{bag.path}: has no {topic.type} on {given}. {suggest(name, choices)}")
+        if not given and topic not in own and len(choices) > 1:
+            raise InputError(f"{bag.path}: {' and '.join(choices)} are all {topic.type}. Choose one with {option}.")
+        return choices[name] if given else own.get(topic) or next(iter(choices.values()), Stream(topic))
+
+    imu, poses = sensor(topics.IMU, imu_topic, "--imu-topic"), sensor(topics.MOCAP, pose_topic, "--pose-topic")
+    if imu.went_back:
+        raise InputError(f"{bag.path}: the IMU's stamps jump back. Record each launch in a bag of its own.")
+    recording = recording_of(bag.path, own | {topics.IMU: imu, topics.MOCAP: poses})
+    recording.warnings = bag.warnings
+    if poses is not own.get(topics.MOCAP):
+        recording.pose_source, recording.pose_transit = "tracker", None
+    return recording
+
+
+def recording_of(path: Path, streams: dict[Topic[Any], Stream]) -> Recording:
+    def series(topic: Topic[Any], *names: str) -> Series | None:
+        stream = streams.get(topic)
+        return Series(stream.t, np.column_stack([stream[name] for name in names])) if stream else None
+
+    def merged(topic: Topic[Any]) -> dict[str, Any]:
+        return {key: value for signal in streams.get(topic, ()) for key, value in signal.values.items()}
+
+    ours = all(streams.get(topic) for topic in (topics.FLIGHT_STATE, topics.IMU, topics.MOCAP))
+    return Recording(
+        path,
+        series(topics.IMU, "gyro", "accel"),
+        series(topics.MOCAP, "position", "attitude"),
+        series(topics.MOTORS, "commands"),
+        series(topics.BATTERY, "voltage"),
+        pose_source="mapped" if ours else "tracker",
+        pose_transit=_transit(streams[topics.MOCAP]) - _transit(streams[topics.IMU]) if ours else None,
+        setpoints=series(topics.RATE_SETPOINT, "thrust", "rates")
+        or series(topics.ATTITUDE_SETPOINT, "thrust", "angles"),
+        reference=series(topics.REFERENCE, "acceleration", "yaw_acceleration"),
+        states=list(streams.get(topics.FLIGHT_STATE, ())),
+        true_velocity=series(topics.GROUND_TRUTH, "velocity"),
+        onboard_velocity=series(topics.ODOM, "velocity"),
+        info=merged(topics.FLIGHT_INFO),
+        estimator_settings=merged(topics.GAINS["parameter_estimator"]),
+    )
+
+
+def _transit(stream: Stream) -> float:
+    return float(np.median(stream.sent - stream.t))
