@@ -89,6 +89,14 @@ def test_at_the_level_of_attitude_only_the_position_loops_are_ours():
     assert setup.remark.startswith("gains.roll.k1 has no effect")
 
 
+@pytest.mark.parametrize("name", ["x500_ardupilot", "x500_px4"])
+def test_the_gains_for_attitude_commands_fly(name):
+    flight = Flight(load_setup("hover", "x500_attitude", name, {"vehicle.onboard.commands": "attitude"}))
+    while flight.time < 5.0:
+        flight.step()
+    assert flight.warning == "" and flight.simulator.truth.position == pytest.approx((0.0, 0.0, 1.0), abs=0.01)
+
+
 def test_a_law_that_gives_motor_commands_is_refused():
     with pytest.raises(InputError, match="this vehicle takes RATES"):
         load_setup(vehicle="x500_px4", controller="se3")
