@@ -14,8 +14,9 @@ from scipy.optimize import differential_evolution, minimize
 
 from ics_common.errors import InputError, RefusedError
 from ics_common.frames import GRAVITY
+from ics_common.options import AXES, POSITION
 from ics_common.vehicle import Vehicle
-from ics_controller.analysis.law_model import model_of
+from ics_controller.analysis.law_model import model_of, modelled_axes
 from ics_controller.analysis.linear_model import LinearModel, Loop
 from ics_controller.analysis.margins import Margins, cascade_margins, loop_margins
 from ics_controller.analysis.noise import NoiseModel
@@ -109,6 +110,13 @@ def step_error(cascade: Cascade) -> float:
     return sqrt(spectrum.dot(_WEIGHTS))
 
 
+def error_behind_autopilot(cascade: Cascade) -> float:
+    """Torques are the autopilot's to reject. So the heading's error is that after a step of 0.1 rad in its setpoint."""
+    if cascade[-1].axis != "yaw":
+        return step_error(cascade[-1:])
+    return 0.1 * sqrt((np.abs((1.0 + cascade[-1].at_plant.response(OMEGA)) * OMEGA) ** -2).dot(_WEIGHTS))
+
+
 def search(
     vehicle: Vehicle,
     start: Tuning,
@@ -120,6 +128,8 @@ def search(
 
     Raises `RefusedError` if nothing meets the goal.
     """
+    if vehicle.onboard and error is step_error:
+        error = error_behind_autopilot
     axes = tuple(axis for stage in stages for axis in stage.axes)
     whole = _Problem(vehicle, goal, Stage(axes, [knob for stage in stages for knob in stage.knobs]), error)
     if found := whole.descend(start, goal.restarts):
@@ -222,13 +232,14 @@ class _Problem:
             return _Verdict(_INFEASIBLE, [-_INFEASIBLE], [])
         model, goal = model_of(self._vehicle, tuning), self._goal
         cascades = self._cascades(model, tuning)
-        loops = [loop for cascade in cascades for loop in cascade]
+        ours = modelled_axes(self._vehicle, tuning)
+        loops = [loop for cascade in cascades for loop in cascade if loop.axis in ours]
         searched = [loop for loop in loops if tuning.law is None or loop.axis in tuning.law.axes]
         limits = [room for loop in searched for room in goal.margin_room(loop_margins(loop))]
         for cascade in (cascade for cascade in cascades if len(cascade) > 1 and not self._vehicle.onboard):
             limits += goal.of_cascade().margin_room(cascade_margins(model, *cascade))
         limits += self._load_room(model, cascades)
-        if tuning.law is None and "x" in self._stage.axes:
+        if tuning.law is None and "x" in self._stage.axes and not self._vehicle.onboard:
             limits += _righting_room(tuning.gains["pitch"])
         cost = log(sum(ERROR_WEIGHTS[cascade[-1].axis] * self._error(cascade) for cascade in cascades))
         return _Verdict(cost, limits, [room for cascade in cascades for room in goal.speed_room(cascade[-1])])
@@ -249,10 +260,11 @@ class _Problem:
             np.square(self._noise.of(model, loop, _TWINS.get(loop.axis, ()))) / (copies if len(cascade) > 1 else 1)
             for cascade in cascades
             for loop in cascade
+            if loop.axis in AXES[POSITION] or not self._vehicle.onboard  # Its gyro's noise is not ours to filter.
         )
         share = self._goal.load_share * hypot(*(LOAD_SHARES.get(axis, 0.0) for axis in self._stage.axes))
         allowed = share * np.array([self._goal.step_noise, self._most_ripple])
-        return list(np.log(allowed / np.sqrt(squares + 1e-20)))
+        return list(np.log(allowed / np.sqrt(squares + np.full(2, 1e-20))))
 
     def _refusal(self, nearest: Tuning | None) -> str:
         """`nearest` keeps the limits, but has not the speed."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ics_common.errors import InputError, RefusedError
 from ics_common.frames import clamp
 from ics_common.options import LAW_PREFIX
+from ics_common.signals import CommandLevel
 from ics_common.vehicle import Vehicle
 from ics_controller.additions.lead import response_time
 from ics_controller.backstepping.gains import AxisGains
@@ -53,6 +54,8 @@ class Stage(NamedTuple):
 
 def our_stages(vehicle: Vehicle, start: Tuning) -> list[Stage]:
     """The gains of the paper's law, and the strength of each addition that is on."""
+    if vehicle.onboard:
+        return _stages_behind_autopilot(vehicle, start)
     # No loop can be much faster than the motors' lag and the delay allow.
     pace = 1.0 / response_time(vehicle, replace(start.attitude, lead_ratio=2.0))
     sideways = [_gains(("roll", "pitch"), 2.0 * pace), _gains(("x", "y"), 0.7 * pace), *filter_knobs(start)]
@@ -69,6 +72,24 @@ def our_stages(vehicle: Vehicle, start: Tuning) -> list[Stage]:
         sideways.append(_option("position", "setpoint_prediction", (5.0, 60.0)))
     # Yaw has the least authority, and takes it from thrust, so it is kept as slow as the position loops.
     return [Stage(SIDEWAYS, sideways), Stage(("z",), vertical), Stage(("yaw",), [_gains(("yaw",), 0.3 * pace)])]
+
+
+def _stages_behind_autopilot(vehicle: Vehicle, start: Tuning) -> list[Stage]:
+    """Only what acts there. k1 stays near the autopilot's own angle gains, which suit its limits on acceleration."""
+    assert vehicle.onboard
+    pace, (_, tilt_gain, yaw_gain) = 1.0 / response_time(vehicle, start.attitude), vehicle.onboard.loop.angle_p
+    sideways, vertical = [_gains(("x", "y"), min(0.7 * pace, 10.0))], [_gains(("z",), min(pace, 10.0))]
+    if start.position.velocity_filter:
+        sideways.append(_option("position", "velocity_filter", (10.0, 60.0)))
+    if start.estimator.disturbance_observer:
+        sideways.append(_option("estimator", "force_bandwidth", (0.5, 3.0)))
+        vertical.append(_option("estimator", "lift_bandwidth", (0.5, 6.0)))
+    if vehicle.level is CommandLevel.ATTITUDE:
+        return [Stage(SIDEWAYS, sideways), Stage(("z",), vertical)]
+    cutoff = "setpoint_prediction" if start.position.setpoint_prediction else "setpoint_rate_cutoff"
+    sideways += [_k1(("roll", "pitch"), (0.3 * tilt_gain, 1.5 * tilt_gain)), _option("position", cutoff, (2.0, 40.0))]
+    yaw = _k1(("yaw",), (0.02 * yaw_gain, 0.5 * yaw_gain))
+    return [Stage(SIDEWAYS, sideways), Stage(("z",), vertical), Stage(("yaw",), [yaw])]
 
 
 def filter_knobs(start: Tuning) -> list[Knob]:
@@ -108,6 +129,14 @@ def _gains(axes: Sequence[str], most_kd: float) -> Knob:
         return replace(tuning, gains={**tuning.gains, **dict.fromkeys(axes, gains)})
 
     return Knob([(0.02 * most_kd, most_kd), (0.02, 0.5), (0.001, 0.2)], read, apply)
+
+
+def _k1(axes: Sequence[str], bounds: Bounds) -> Knob:
+    def apply(tuning: Tuning, values: Sequence[float], digits: int) -> Tuning:
+        gains = replace(tuning.gains[axes[0]], k1=_short(values[0], digits))
+        return replace(tuning, gains={**tuning.gains, **dict.fromkeys(axes, gains)})
+
+    return Knob([bounds], lambda tuning: [tuning.gains[axes[0]].k1], apply)
 
 
 def _option(group: str, name: str, bounds: Bounds) -> Knob:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ics_common import topics
 from ics_common.mission import Mission, PathSpec
-from ics_common.signals import Motors
+from ics_common.signals import Command, Motors
 from ics_common.vehicle import Vehicle
 from ics_tools.flight.score import Summary
 from ics_tools.flight.setup import FlightSetup
@@ -62,7 +62,14 @@ def trial_scenarios(vehicle: Vehicle, path: PathSpec | None = None) -> dict[str,
 
 def fly_trial(setup: FlightSetup) -> Trial:
     flight, heard = Flight(setup), list[Motors]()
-    flight.autopilot.graph.tap(topics.MOTORS, heard.append)
+
+    def hear(command: Command) -> None:
+        """An autopilot's motor commands are its own, so there the thrust command stands for them."""
+        if not isinstance(command, Motors):
+            command = Motors(command.t, (setup.vehicle.thrust_command(command.thrust),))
+        heard.append(command)
+
+    flight.autopilot.graph.tap(topics.COMMANDS[setup.vehicle.level], hear)
     summary = flight.run()
     mission, takeoff = setup.scenario.mission, flight.autopilot.manager.state.takeoff_time
     start, end = takeoff + mission.climb_s, takeoff + summary.duration_s - mission.landing_s

@@ -97,6 +97,17 @@ def test_the_gains_for_attitude_commands_fly(name):
     assert flight.warning == "" and flight.simulator.truth.position == pytest.approx((0.0, 0.0, 1.0), abs=0.01)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "commands"), [("x500_ardupilot", "attitude"), ("x500_px4", "rates")])
+def test_tuning_finds_gains_for_the_level_and_leaves_the_idle_ones(name, commands, tmp_path):
+    level, out = f"vehicle.onboard.commands={commands}", tmp_path / "gains.yaml"
+    result = ics("tune", "--vehicle", name, "--set", level, "--out", str(out))
+    assert result.status == 0, result.err
+    setup = load_setup("hover", out, name, [level])
+    assert min(found.phase_margin_deg for found in margins(setup.vehicle, setup.tuning)) >= 30.0
+    assert setup.remark == ""
+
+
 def test_a_law_that_gives_motor_commands_is_refused():
     with pytest.raises(InputError, match="this vehicle takes RATES"):
         load_setup(vehicle="x500_px4", controller="se3")
