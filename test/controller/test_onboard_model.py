@@ -48,18 +48,30 @@ def test_the_shipped_gains_have_thirty_degrees_and_five_decibels(name):
 @pytest.mark.parametrize("name", ["x500_ardupilot", "x500_px4"])
 @pytest.mark.parametrize("commands", ["attitude", "rates"])
 def test_the_gate_draws_the_line_where_flights_begin_to_swing(name, commands):
+    quiet = {
+        "vehicle.imu.accel_noise_m_s2": 0.03,
+        "vehicle.mocap.position_noise_m": 5e-5,
+    }  # Or noise would pass for a swing.
+
     def setup_with(kd):
         gains = {f"gains.{axis}.{gain}": kd / 2 for axis in "xy" for gain in ("k1", "k2")}
-        others = {"vehicle.onboard.commands": commands, "stability_check": False, "scenario.mission.path.hold_s": 5}
-        return load_setup("hover", vehicle=name, settings=gains | others)
+        others = {"vehicle.onboard.commands": commands, "stability_check": False}
+        return load_setup("hover", vehicle=name, settings=gains | others | quiet)
 
     def stable(kd):
         setup = setup_with(kd)
         return margins(setup.vehicle, setup.tuning, ["x"])[0].stable
 
+    def fastest_pitching(kd):
+        flight, rates = Flight(setup_with(kd)), []
+        while flight.time < 7.0 and not flight.autopilot.manager.state.failsafe:
+            flight.step()
+            rates.append(abs(flight.simulator.truth.rates[1]))
+        return max(rates)
+
     edge = next(kd for kd in np.geomspace(2.0, 40.0, 100).tolist() if not stable(kd))
-    calm, wild = (Flight(setup_with(share * edge)).run() for share in (0.85, 1.15))
-    assert calm.outcome == "landed" and calm.max_error_m[0] < 0.01 < wild.max_error_m[0]
+    # The position loop softens itself once it swings, so the sign is in the rates, and not in the position.
+    assert 4.0 * fastest_pitching(0.85 * edge) < fastest_pitching(1.15 * edge)
 
 
 def test_gains_for_the_motors_are_refused_behind_an_autopilot():
