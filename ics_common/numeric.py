@@ -25,6 +25,7 @@ from ics_common.messages import (
 T = TypeVar("T")
 Floats = Any
 """A flat tuple of floats. Its slices serve as vectors and quaternions, which no tuple type can say."""
+_UNKNOWN = (0.0,) * 12
 
 
 class Numeric(ABC, Generic[T]):
@@ -97,24 +98,26 @@ class OdometryMessage(Numeric[s.Odometry]):
 
     def floats(self, signal: s.Odometry) -> Floats:
         _, position, velocity, attitude, rates = signal
-        return *position, *attitude, *unrotate(attitude, velocity), *rates
+        variances = signal.variances if isinstance(signal, s.Estimate) else _UNKNOWN
+        return *position, *attitude, *unrotate(attitude, velocity), *rates, *variances
 
     def signal(self, t: float, n: Floats) -> s.Odometry:
         attitude = n[3:7]
-        return s.Odometry(t, n[:3], rotate(attitude, n[7:10]), attitude, n[10:])
+        return s.Odometry(t, n[:3], rotate(attitude, n[7:10]), attitude, n[10:13])
 
     def write(self, new: New, t: float, n: Floats) -> Any:
         message = stamped(new, self.type, t, WORLD_FRAME)
         message.child_frame_id = BODY_FRAME
         write_pose(message.pose.pose, n[:3], n[3:7])
         write_vector(message.twist.twist.linear, n[7:10])
-        write_vector(message.twist.twist.angular, n[10:])
+        write_vector(message.twist.twist.angular, n[10:13])
+        message.pose.covariance[::7], message.twist.covariance[::7] = n[13:19], n[19:]
         return message
 
     def read(self, m: Any) -> Floats:
         pose, twist = m.pose.pose, m.twist.twist
         placement = read_vector(pose.position) + read_quaternion(pose.orientation)
-        return placement + read_vector(twist.linear) + read_vector(twist.angular)
+        return placement + read_vector(twist.linear) + read_vector(twist.angular) + _UNKNOWN
 
 
 class ReferenceMessage(Numeric[s.Reference]):

@@ -48,6 +48,13 @@ class Odometry(NamedTuple):
     """In the body frame."""
 
 
+class Estimate(Odometry):
+    """Odometry on its way to users' nodes, which may want to know how sure it is."""
+
+    variances: tuple[float, ...]
+    """Of the position, the attitude, the velocity and the rates."""
+
+
 class Reference(NamedTuple):
     """Where the vehicle should be at `t`, in the world frame."""
 

@@ -9,7 +9,7 @@ from ics_common.signals import FLYING, POWERED, TIME_TOLERANCE, FlightState, Fus
 from ics_common.vehicle import Vehicle
 from ics_estimator.alignment import Alignment
 from ics_estimator.delay_steps import delay_grown, delay_shrunk
-from ics_estimator.kalman import KalmanFilter
+from ics_estimator.kalman import VELOCITY, KalmanFilter
 from ics_estimator.noise import SensorNoise
 from ics_estimator.pose_gate import PoseGate
 from ics_estimator.pose_guard import PoseQueue
@@ -101,6 +101,12 @@ class SensorFusion:
             return None
         lever = rotate(self.filter.state.attitude, self.alignment.lever)
         return add(self.filter.position_at(stamp - self.alignment.lateness), lever)
+
+    def variances(self) -> tuple[float, ...]:
+        """As `Estimate` has them, at the time of the last pose. The rates' are those of the gyro."""
+        assert self.filter
+        motion = self.filter.covariance.diagonal()[: VELOCITY.stop].tolist()
+        return *motion, *[self.noise.attitude.imu_variance] * 3
 
     def due_status(self) -> FusionStatus | None:
         """The filter's health, if it is time to report it."""

@@ -10,7 +10,7 @@ from ics_common.files.gain_file import layer_of, read_estimator_options
 from ics_common.frames import GRAVITY
 from ics_common.options import ESTIMATOR, EstimatorOptions, with_options
 from ics_common.part import Context, Parameter, Part, Status, Use
-from ics_common.signals import CommandLevel, Event, FlightState, FusionStatus, Imu, Level, Odometry, Settings
+from ics_common.signals import CommandLevel, Estimate, Event, FlightState, FusionStatus, Imu, Level, Odometry, Settings
 from ics_common.tuned_part import TunedPart, option_parameters
 from ics_estimator.fusion import SensorFusion
 from ics_estimator.parameters import ParameterEstimator
@@ -56,6 +56,9 @@ class FusionPart(Part):
         if status := self.fusion.due_status():
             self._status = status
             self._publish_status(status)
+        if self.context.on_ros:
+            odometry = Estimate(*odometry)
+            odometry.variances = self.fusion.variances()
         self._publish_odometry(odometry)
 
 

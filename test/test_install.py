@@ -101,6 +101,14 @@ def test_colcon_builds_it_and_it_flies(jazzy, source, option):
     assert "landed" in jazzy.run(f"{sourced} install/ics_quadrotor/lib/ics_quadrotor/ics {LAUNCH}")
 
 
+def test_after_colcon_the_reports_libraries_may_be_in_an_environment_that_colcon_is_not_in(jazzy, source):
+    jazzy.run(f"rm -rf src build install log; mkdir src; cp -r '{source}' src; colcon build")
+    flight = ". install/setup.bash; install/ics_quadrotor/lib/ics_quadrotor/ics sim hover --out flight"
+    assert "virtual environment" in jazzy.run(flight, status=2)
+    jazzy.run(f"'{sys.executable}' -m venv reports; touch reports/COLCON_IGNORE")
+    assert "landed" in jazzy.run(f". reports/bin/activate; pip install --quiet mcap rosbags; {flight}")
+
+
 def test_colcon_test_passes_on_jazzy_with_numpy_1_26(jazzy, source):
     """Every test file must load with no more than rosdep supplies. The node tests are run."""
     jazzy.run(f"rm -rf src build install log; mkdir src; cp -r '{source}' src; colcon build")

@@ -89,6 +89,18 @@ def test_two_vehicles_in_two_namespaces_do_not_disturb_each_other(start, quick, 
         assert summary_in(tmp_path / name)["mae_m"] == pytest.approx(fly(quick, gains)[0].mae_m, abs=1e-5)
 
 
+def test_odom_carries_the_filters_variances(start, graph):
+    from nav_msgs.msg import Odometry
+    from rclpy.qos import qos_profile_sensor_data
+
+    heard = []
+    graph.client.node.create_subscription(Odometry, "/odom", heard.append, qos_profile_sensor_data)
+    start(*ICS, "launch", "sim", "scenario:=hover", "auto:=false", "compose:=true")
+    graph.wait_until(lambda: heard and heard[-1].header.stamp.sec > 1, "a settled estimate")
+    pose, twist = heard[-1].pose.covariance.reshape(6, 6), heard[-1].twist.covariance.reshape(6, 6)
+    assert 1e-5 < np.sqrt(pose[0, 0]) < 1e-3 and (twist.diagonal() > 0.0).all() and pose[0, 1] == 0.0
+
+
 def test_ctrl_c_ends_every_node_cleanly(start, graph):
     launch = start(*ICS, "launch", "sim")
     clock = graph.listen(
