@@ -37,6 +37,11 @@ def wire(ros):
     return wire
 
 
+def signal_of(topic, t, floats):
+    """The last number of fusion's status is a code, which only some values are."""
+    return topic.numeric.signal(t, (*floats[:-1], 1.0) if topic is topics.FUSION_STATUS else floats)
+
+
 def message_of(wire, topic, signal):
     return topic.encode(signal, wire.new_message)
 
@@ -51,7 +56,7 @@ def test_the_short_way_gives_what_rclpy_gives(wire, topic):
 
     @given(st.floats(0, 2e9), st.tuples(*[st.floats(-1e6, 1e6)] * SIZES[topic]))
     def agree(t, floats):
-        signal = topic.numeric.signal(t, floats)
+        signal = signal_of(topic, t, floats)
         message = message_of(wire, topic, signal)
         assert wire.deserialize_message(write(signal), type(message)) == message
         assert read(write(signal)) == read(wire.serialize_message(message)) == topic.decode(message)
@@ -62,7 +67,7 @@ def test_the_short_way_gives_what_rclpy_gives(wire, topic):
 @pytest.mark.parametrize("topic", SIZES, ids=lambda topic: topic.name)
 def test_only_a_publishers_first_message_is_left_to_rclpy(wire, topic, monkeypatch):
     write, read = wire.writer(topic), wire.reader(topic)
-    first, second = (topic.numeric.signal(t, (t,) * SIZES[topic]) for t in (0.0, 1.0))
+    first, second = (signal_of(topic, t, (t,) * SIZES[topic]) for t in (0.0, 1.0))
     read(write(first))
     monkeypatch.delattr(wire, "deserialize_message")
     assert read(write(second)) == topic.decode(message_of(wire, topic, second))
@@ -71,7 +76,7 @@ def test_only_a_publishers_first_message_is_left_to_rclpy(wire, topic, monkeypat
 @pytest.mark.parametrize("topic", SIZES, ids=lambda topic: topic.name)
 def test_the_bytes_are_as_many_as_an_independent_serializer_writes(wire, topic):
     pytest.importorskip("rosbags")
-    signal = topic.numeric.signal(1.0, (0.5,) * SIZES[topic])
+    signal = signal_of(topic, 1.0, (0.5,) * SIZES[topic])
     assert len(wire.writer(topic)(signal)) == len(cdr.serialize(topic.encode(signal, cdr.new_message)))
 
 
