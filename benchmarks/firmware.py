@@ -30,6 +30,8 @@ from ics_common.mavlink.wire import Wire, mav
 from ics_common.signals import Odometry, Phase
 from ics_tools.flight.setup import FlightSetup, load_setup
 from ics_tools.flight.simulation import Flight
+from quad_sim.sitl.emulator import FirmwareEmulator
+from quad_sim.sitl.port import STALL_S
 
 STIFFENED = {
     "px4": {
@@ -121,6 +123,8 @@ def fly(setup: FlightSetup, flight: Flight, ours: bool) -> Result:
                 break
             manager.land() if errors else manager.start()
     summary = flight.scorer.summary()
+    for failsafe in summary.failsafes:
+        print(failsafe, file=sys.stderr)
     outcome = ", ".join(each["name"] for each in summary.failsafes) or ("flown" if handed_over else summary.outcome)
     if not errors:
         return Result(outcome, [np.nan] * 3, np.nan)
@@ -138,6 +142,7 @@ def measure(arguments: argparse.Namespace, firmware: str, roughness: float, pilo
     assert flight.rehearsal
     with closing(flight.rehearsal.emulator), running(arguments.binary, firmware, values, arguments.log) as process:
         wait_for_start(flight, process)
+        FirmwareEmulator.thread_wait_s = STALL_S  # Or a busy machine would pass for a bad link.
         return fly(setup, flight, pilot == "ours")
 
 

@@ -19,7 +19,6 @@ from quad_sim.sitl.port import SimulatorPort
 from quad_sim.sitl.px4 import Px4Port
 
 PORTS: dict[str, type[SimulatorPort]] = {"px4": Px4Port, "ardupilot": ArduPilotPort}
-THREAD_WAIT_S = 0.25
 STREAM_STEPS = 5
 """A firmware that has sent an IMU sample in this many steps in a row is expected to send one in the next."""
 MAX_READS = 200
@@ -43,6 +42,9 @@ class FirmwareEmulator(MavlinkServer):
     A rotor's speed is in proportion to its output, as behind a plain ESC. The link takes as long as makes the whole
     loop's delay that of the vehicle file.
     """
+
+    thread_wait_s = 0.25
+    """The longest wait for PX4's MAVLink threads, in real seconds. A flight on the simulated clock can afford more."""
 
     def __init__(self, vehicle: Vehicle, simulator: Simulator, seed: int, uri: str, port: int = 0) -> None:
         super().__init__(vehicle, simulator, seed)
@@ -120,7 +122,7 @@ class FirmwareEmulator(MavlinkServer):
 
     def _pass_answers(self, awaited: int | None) -> set[int]:
         """Pass on what the firmware has sent, and give the ids of those messages."""
-        deadline = time.monotonic() + THREAD_WAIT_S if awaited and self._must_wait else -inf
+        deadline = time.monotonic() + self.thread_wait_s if awaited and self._must_wait else -inf
         heard: set[int] = set()
         for _ in range(MAX_READS):
             wait = 0.0 if awaited in heard else max(deadline - time.monotonic(), 0.0)
