@@ -108,12 +108,15 @@ class Observer:
     def result(self) -> Result:
         failsafes = [e.name.removeprefix("failsafe/") for e in sorted(self.events) if e.name.startswith("failsafe/")]
         contacts = [e.value for e in self.events if e.name in ("touchdown", "crash") and e.t > self.fault_time]
-        if not self._since_fault:
+        # On a busy machine a SIGKILL goes out late. The launch's interrupt follows it at once.
+        began = min((e.t for e in self.events if e.name == "failsafe/interrupted"), default=self.fault_time)
+        flown = [truth for truth in self._since_fault if truth.t >= began]
+        if not flown:
             raise RefusedError(f"The flight ended before its fault: {self.events[-3:]}")
-        first, last = self._since_fault[0], self._since_fault[-1]
+        first, last = flown[0], flown[-1]
         return Result(
             ", ".join(f"`{name}`" for name in failsafes),
-            max(truth.position[2] for truth in self._since_fault) - first.position[2],
+            max(truth.position[2] for truth in flown) - first.position[2],
             dist(first.position[:2], last.position[:2]) if failsafes else self._worst_error,
             max(contacts, default=nan),
             last.t - first.t,
@@ -235,6 +238,7 @@ def measure(arguments: argparse.Namespace, firmware: str, case: Case, seed: int)
         else:
             words = [f"vehicle:={vehicle}", f"vehicle_uri:={URIS[firmware]}", "world:=builtin", f"seed:={seed}"]
             words += [f"scenario:={scenario}", f"real_time_factor:={factor}"]
+            words += [f"compose:={arguments.compose and case.kill in ('', 'qball2_bridge')}".lower()]
             fly_launched(words, case, observer, logs / "launch.log")
         (logs / "events.log").write_text("".join(f"{e.t:.2f} {e.name}: {e.message}\n" for e in observer.events))
     return observer.result()
@@ -246,6 +250,7 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--vehicle", help="by default x500_px4, x500_ardupilot or crazyflie_firmware")
     parser.add_argument("--lockstep", action="store_true", help="fly in one process, on the simulated clock")
+    parser.add_argument("--compose", action="store_true", help="share one process, unless a controller is killed")
     parser.add_argument("--seeds", type=int, default=1, help="the table gives the worst of each figure")
     parser.add_argument("--roughness", type=float, default=1.0)
     parser.add_argument("--real-time-factor", type=float, default=0.5, help="of the launch")

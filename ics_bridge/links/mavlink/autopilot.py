@@ -108,7 +108,7 @@ class Autopilot:
     def own_objection(self, now: float) -> str:
         firmware = self.firmware
         if self._checks_pass:
-            return ""
+            return f"{firmware.title} has not set its home yet; try again" if self._lacks_home else ""
         complaints = self.complaints(now - COMPLAINT_MEMORY)
         if any(not any(word in text for word in firmware.mere_warnings) for text in complaints):
             return f"{firmware.title} says: {'; '.join(complaints)}"
@@ -133,9 +133,14 @@ class Autopilot:
             if not self._periods_asked or self.age(message_id, now) > 3.0 * period:
                 self.request_stream(message_id, period)
         self._periods_asked = True
-        if self.firmware.needs_origin and not self.armed and mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN not in self._heard:
+        if self._lacks_home and not self.armed:
             self._wire.out.set_gps_global_origin_send(self.target[0], *ORIGIN)  # It keeps one that it has.
-            self.command(mav.MAV_CMD_REQUEST_MESSAGE, mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN)
+            self.command(mav.MAV_CMD_REQUEST_MESSAGE, mav.MAVLINK_MSG_ID_HOME_POSITION)
+
+    @property
+    def _lacks_home(self) -> bool:
+        """ArduPilot's checks pass without one until it is in Guided. It sets one soon after it has an origin."""
+        return self.firmware.needs_origin and mav.MAVLINK_MSG_ID_HOME_POSITION not in self._heard
 
     def _take_text(self, message: Any, now: float) -> None:
         if not message.chunk_seq:

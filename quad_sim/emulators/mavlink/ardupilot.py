@@ -144,7 +144,7 @@ class ArduPilot(Firmware):
         return int(mav.MAV_STATE_ACTIVE if self._spooled else mav.MAV_STATE_STANDBY)
 
     def _send(self, message_id: int) -> None:
-        if message_id == mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN and self._has_origin:
-            self._out.gps_global_origin_send(0, 0, 0)
+        if message_id == mav.MAVLINK_MSG_ID_HOME_POSITION and self._has_origin:
+            self._out.home_position_send(0, 0, 0, 0.0, 0.0, 0.0, [1.0, 0.0, 0.0, 0.0], 0.0, 0.0, 0.0)
         elif message_id != mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED or self._has_origin:
             super()._send(message_id)
