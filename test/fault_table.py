@@ -1,8 +1,8 @@
-"""The fault table of docs/safety.md. Each row is a test, and running this file prints what each flight does."""
+"""The fault table of docs/safety.md. Each row is a test, and benchmarks/faults.py flies it in the rough world."""
 
 from collections import defaultdict
 from functools import cache
-from math import degrees, dist
+from math import degrees
 from typing import NamedTuple
 
 from ics_common.frames import tilt
@@ -132,8 +132,6 @@ class Seen(NamedTuple):
     fault_time: float
     reaction: float | None
     touchdown_tilt_deg: float
-    drift: float
-    """Over the floor, from where the fault began to where the vehicle came to rest."""
 
 
 @cache
@@ -152,29 +150,5 @@ def fly_faults(faults, *settings, gains=None, seed=0):
             end = min(end, simulator.t + 1.0)  # Long enough to see motors that start again.
     start = next((e.t for e in log["events"] if e.name.startswith("fault/")), simulator.t)
     failsafes = [e.t for e in log["events"] if e.name.startswith("failsafe/")]
-    there = min(log["ground_truth"], key=lambda state: abs(state.t - start)).position
     reaction = max(failsafes[-1] - start, 0.0) if failsafes else None
-    drift = dist(there[:2], simulator.world.position[:2])
-    return Seen(flight.scorer.summary(), log, outputs, start, reaction, landing_tilt, drift)
-
-
-def markdown(row, seen):
-    summary = seen.summary
-    flown, early = summary.outcome != "not_flown", summary.outcome in ("failsafe", "crashed")
-    cells = [
-        row.name,
-        ", ".join(f"`{failsafe['name']}`" for failsafe in summary.failsafes),
-        "" if seen.reaction is None or not flown else f"{seen.reaction:.2f}",
-        summary.outcome,
-        f"{100 * max(summary.max_error_m):.1f}" if summary.outcome == "landed" else "",
-        f"{seen.drift:.2f}" if early else "",
-        f"{summary.touchdown_speed_m_s:.2f}" if flown else "",
-    ]
-    return "| " + " | ".join(cells) + " |"
-
-
-if __name__ == "__main__":
-    print("| Fault | Failsafes | Last one after, s | Outcome | Worst error, cm | Drift, m | Touch-down, m/s |")
-    print("|---|---|---|---|---|---|---|")
-    for row in ROWS:
-        print(markdown(row, fly_faults.__wrapped__(row.fault, *row.settings)), flush=True)
+    return Seen(flight.scorer.summary(), log, outputs, start, reaction, landing_tilt)

@@ -36,6 +36,8 @@ AUTO_ARM_TIMEOUT_S = 20.0
 
 
 STEP_INTERVAL_S = 2.0
+HEIGHT_STEP_M = 0.15
+"""An estimate that moves this far between two references has been corrected, not flown."""
 BLOWN_OFF_M = 0.5
 BLOWN_OFF_M_S = 1.0
 BLOWN_OFF_S = 5.0
@@ -69,6 +71,7 @@ class FlightManager:
         self._balance = ForceBalance(1.0 / vehicle.motors.bandwidth_rad_s)
         self._first_time = self._armed_time = self._deadline = inf
         self._blown_since = inf
+        self._height = 0.0
         self._bridge_silent = Held(0.1)
         self._coasting = self._ending = self._takeoff_waits = False
         self._next_step_time = -inf
@@ -303,6 +306,11 @@ class FlightManager:
         self._blown_since = min(self._blown_since, odometry.t)
         return odometry.t - self._blown_since < BLOWN_OFF_S
 
+    def _descend_blind(self, odometry: Odometry) -> None:
+        self._guidance.descend_blind(odometry)
+        self._deadline = descent_deadline(odometry.t, odometry.position[2] - self.floor)
+        self._height = odometry.position[2]
+
     def _check_descent(self, odometry: Odometry) -> None:
         """Keep a blind descent going down, even if the estimate only thinks that it is."""
         health, balance = self.health, self._balance
@@ -310,6 +318,9 @@ class FlightManager:
             balance.update(odometry, health.attitude_terms.thrust, health.battery.voltage, health.has_positions)
         if self.state.phase not in DESCENDING:
             self._contact.learn(balance.hover_thrust)
+        height, self._height = self._height, odometry.position[2]
+        if self.state.blind and abs(self._height - height) > HEIGHT_STEP_M:
+            self._descend_blind(odometry)  # Poses are back. The old reference may be far below, and mean a dive.
         if self.state.blind:
             self._guidance.sink_faster(balance.false_sink + overdue_speed(odometry.t, self._deadline))
 
@@ -342,8 +353,7 @@ class FlightManager:
         elif self.health.mocap_lost and not self.state.blind:
             cause = f"{fault[1]} " if (fault := self.health.pose_fault) else ""
             self._announce("mocap_lost", f"{cause}Motion capture is lost. Descending level on the IMU.")
-            self._guidance.descend_blind(odometry)
-            self._deadline = descent_deadline(odometry.t, odometry.position[2] - self.floor)
+            self._descend_blind(odometry)
             self._enter(Phase.LANDING, blind=True)
         elif self.health.law_failed and self.state.phase in FLYING and not self.state.failsafe:
             self.state = self.state._replace(failsafe=LAW_FAILED)  # position_controller has announced the reason.

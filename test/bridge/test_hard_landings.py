@@ -84,6 +84,15 @@ def test_a_landing_that_is_blown_off_does_not_meet_the_floor_on_its_way_back():
     assert summary.outcome == "failsafe" and summary.touchdown_speed_m_s < 0.8
 
 
+def test_poses_that_return_in_a_blind_descent_cause_no_dive():
+    flight = flight_with(BLIND | {"duration_s": 2.5}, settings={}, gains=None)
+    measure = flight.simulator.imu.measure
+    drifting = lambda: AT < flight.time < AT + 2.5  # noqa: E731
+    flight.simulator.imu.measure = lambda t, gyro, accel: measure(t, gyro, (*accel[:2], accel[2] - 0.24 * drifting()))
+    summary = flight.run()
+    assert summary.outcome == "failsafe" and summary.touchdown_speed_m_s < 1.0
+
+
 def test_a_noisy_voltage_does_not_put_off_the_low_battery_landing():
     vehicle = load_setup().vehicle
     health, level = Health(vehicle), Odometry(0.0, (0, 0, 1), (0, 0, 0), (0, 0, 0, 1), (0, 0, 0))
