@@ -15,7 +15,7 @@ from ics_tools.tuning.search import Cascade, Goal, search, step_error
 from ics_tools.tuning.stages import filter_knobs, law_stages, our_stages
 from ics_tools.tuning.trials import fly_trial
 
-SEARCH_SEEDS = (500, 501)
+SEARCH_SEED = 500
 """The comparison is flown on others."""
 STRIDE = 10
 DAMPING = 0.1
@@ -59,9 +59,11 @@ def best_setup(start: FlightSetup, goal: Goal) -> FlightSetup:
     setup, flown = start, []
     for error in (step_error, *[LinearFlight().mean_error] * 2):
         setup = replace(setup, tuning=search(vehicle, setup.tuning, goal, stages, error=error))
-        trials = [fly_trial(replace(setup, seed=seed)) for seed in SEARCH_SEEDS]
-        noise = max(trial.step_noise if trial.landed else np.inf for trial in trials)
+        trial = fly_trial(replace(setup, seed=SEARCH_SEED))
+        noise = trial.step_noise if trial.landed else np.inf
         if noise <= goal.step_noise:
-            flown.append((np.mean([trial.summary.mae_m for trial in trials]), setup))
+            flown.append((sum(trial.summary.mae_m), setup))
         goal = replace(goal, load_share=goal.load_share * np.clip(0.98 * goal.step_noise / noise, 0.6, 1.5))
+    if not flown:
+        raise SystemExit(f"No gains found for {start.controller} landed with so little noise.")
     return min(flown, key=lambda each: each[0])[1]

@@ -1,6 +1,7 @@
 """`pid` and `se3` beside our law on `figure_eight_rough`, in both worlds, with the same fusion and filters."""
 
 import argparse
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -37,17 +38,16 @@ def row(name: str, setup: FlightSetup, seeds: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10, help="flights in each world (default: 10)")
-    parser.add_argument("--controllers", nargs="+", default=["ics", "pid", "se3"], help="a Python file will do too")
+    parser.add_argument("--controllers", nargs="+", default=["pid", "se3", "ics"], help="a Python file will do too")
     arguments = parser.parse_args()
     shipped = load_setup("figure_eight_rough")
-    goal = Goal(gain_margin_db=min(least_margins(shipped)[1], Goal.gain_margin_db), restarts=2)
+    goal = Goal(gain_margin_db=min(least_margins(shipped)[1], Goal.gain_margin_db))
     print(f"| Controller | {' | '.join(WORLDS)} | Worst | Step noise | Margins |\n|" + "---|" * 6)
     print(row("`ics`, with `default`", shipped, arguments.seeds), flush=True)
-    found = []
     for controller in arguments.controllers:
-        found.append(best_setup(load_setup("figure_eight_rough", controller=controller), goal))
-        print(row(f"`{controller}`, searched", found[-1], arguments.seeds), flush=True)
-    print(*(f"\n{setup.tuning.to_yaml()}" for setup in found))
+        found = best_setup(load_setup("figure_eight_rough", controller=controller), goal)
+        print(found.tuning.to_yaml(), file=sys.stderr)
+        print(row(f"`{controller}`, searched", found, arguments.seeds), flush=True)
 
 
 if __name__ == "__main__":

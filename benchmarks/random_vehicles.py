@@ -9,6 +9,7 @@ from math import cos, exp, log, pi, sin, sqrt
 import numpy as np
 
 from ics_common.errors import RefusedError
+from ics_common.files.document import Entry
 from ics_common.frames import GRAVITY
 from ics_common.vehicle import BatterySpec, DragSpec, EstimatorBounds, Limits, MotorSpec, Rotor, Vehicle, load_vehicle
 from ics_controller.tuning import load_tuning
@@ -60,9 +61,10 @@ def random_vehicle(number: int) -> Vehicle:
     )
 
 
-def rough_flights(setup: FlightSetup, seeds: int) -> list[Trial]:
+def rough_flights(setup: FlightSetup, seeds: int, loops: int) -> list[Trial]:
     """`figure_eight_rough`, with the payload scaled from the QBall-2 to this vehicle."""
-    vehicle, scenario = setup.vehicle, load_scenario("figure_eight_rough")
+    vehicle = setup.vehicle
+    scenario = load_scenario("figure_eight_rough", {"mission.path.loops": Entry(loops, "--loops")})
     mass, size = vehicle.mass_kg / 1.76, float(np.hypot(*vehicle.rotors[0].position_m)) / 0.2
     payload = Payload(mass * scenario.payload.mass_kg, tuple(size * x for x in scenario.payload.position_m))
     setup = replace(setup, scenario=replace(scenario, payload=payload))
@@ -76,6 +78,7 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the number of the first")
     parser.add_argument("--shipped", nargs="*", default=["x500", "crazyflie"], help="flown with their shipped gains")
     parser.add_argument("--seeds", type=int, default=2, help="flights in each world (default: 2)")
+    parser.add_argument("--loops", type=int, default=3, help="of the figure eight (default: 3)")
     arguments = parser.parse_args()
     print("| Vehicle | kg | Arm, m | Thrust/weight | Motors, rad/s | Tuning, s | Outcomes | Mean error, cm ", end="")
     print("| Worst error, cm | Step noise | At a limit |\n|" + "---|" * 11)
@@ -89,7 +92,7 @@ def main() -> None:
         except RefusedError as error:
             print(f"| {vehicle.name} | {error} |", flush=True)
             continue
-        took, flights = time.process_time() - start, rough_flights(setup, arguments.seeds)
+        took, flights = time.process_time() - start, rough_flights(setup, arguments.seeds, arguments.loops)
         outcomes = Counter(flight.summary.outcome for flight in flights)
         cells = [
             vehicle.name,
