@@ -383,7 +383,7 @@ def test_transfer_functions_take_arithmetic():
 
 def test_simulate_takes_a_controller():
     settings = dict(word.split("=") for word in SHORT)
-    flown = [simulate("hover", settings=settings | {"law.kp_z": kp}, controller="pid") for kp in (15, 25)]
+    flown = [simulate("hover", settings=settings | {"law.kp_z": kp}, controller="pid") for kp in (28, 36)]
     assert flown[0]["outcome"] == "landed" and flown[0]["mae_m"] != flown[1]["mae_m"]
 
 

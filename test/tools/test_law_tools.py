@@ -21,12 +21,12 @@ def unmodelled(tmp_path):
 
 def test_margins_are_those_of_the_chosen_law(tmp_path):
     pytest.importorskip("plotly")
-    status, out, _ = ics("margins", "--controller", "se3", "--set", "law.kv_z=7", "--json", "--out", tmp_path)
+    status, out, _ = ics("margins", "--controller", "se3", "--set", "law.kv_z=12", "--json", "--out", tmp_path)
     found = json.loads(out)
-    assert (status, found["controller"], found["checked"], found["parameters"]["law.kv_z"]) == (0, "se3", True, 7)
+    assert (status, found["controller"], found["checked"], found["parameters"]["law.kv_z"]) == (0, "se3", True, 12)
     assert found["loops"]["z"]["kp"] is None and found["loops"]["z"]["stable"]
     page = (tmp_path / "margins.html").read_text()
-    assert "law.kv_z=7" in page and "gains can go" not in page
+    assert "law.kv_z=12" in page and "gains can go" not in page
 
 
 def test_a_law_without_a_model_is_said_to_be_unchecked_and_cannot_be_tuned(unmodelled, tmp_path):
