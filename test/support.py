@@ -21,6 +21,8 @@ ROOT = Path(__file__).resolve().parents[1]
 ICS = (sys.executable, "-m", "ics_tools.cli")
 TIMEOUT_S = 300.0
 """Only a failing test waits this long. It is generous because the cores may be busy."""
+PLAIN = ROOT / "config" / "gains" / "release_1" / "default.yaml"
+"""Stiff gains with no predicting filter, whose edge of stability is near and sharp."""
 SHORT = ("scenario.mission.climb_s=3", "scenario.mission.landing_s=3", "scenario.mission.path.hold_s=1")
 NOISELESS = (
     *(

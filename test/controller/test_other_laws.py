@@ -8,7 +8,7 @@ from math import inf
 
 import numpy as np
 import pytest
-from support import NOISELESS, ROOT, SHORT, ics
+from support import PLAIN, NOISELESS, ROOT, SHORT, ics
 
 from ics_common import topics
 from ics_common.errors import InputError, RefusedError
@@ -290,7 +290,7 @@ def test_a_live_change_glides_in_behind_the_gate(law):
 
 @pytest.mark.parametrize(("controller", "change"), [("pid", {"law.kd_tilt": 70}), (EXAMPLE, {"law.width": 0.35})])
 def test_a_change_that_oscillates_is_undone(controller, change):
-    setup = load_setup("hover", settings=["stability_check=false", *SHORT[:2]], controller=controller)
+    setup = load_setup("hover", PLAIN, settings=["stability_check=false", *SHORT[:2]], controller=controller)
     flight = Flight(setup)
     while flight.time < 3:
         flight.step()
@@ -303,8 +303,8 @@ def test_a_change_that_oscillates_is_undone(controller, change):
 def test_the_gate_never_judges_one_law_by_anothers_model(law):
     unstable = ("gains.x.k1=9", "gains.x.k2=9")
     with pytest.raises(RefusedError, match="the x loop"):
-        Flight(setup_of("ics", *unstable))
-    warning = Flight(setup_of("pid", *unstable)).warning
+        Flight(setup_of("ics", *unstable, gains=PLAIN))
+    warning = Flight(setup_of("pid", *unstable, gains=PLAIN)).warning
     assert "If this law fails, our own may not land" in warning and "fly only if pid fails" in warning
     with pytest.raises(RefusedError, match="with pid, the x loop"):
         Flight(setup_of("pid", "law.kd_xy=12"))
