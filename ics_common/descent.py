@@ -1,5 +1,6 @@
 """Come down on an estimate that may be wrong: check it against the thrust, and feel for the floor."""
 
+from collections import deque
 from math import hypot, inf
 
 from ics_common.filters import low_pass_share
@@ -18,6 +19,7 @@ MARGIN_M_S2 = 0.15
 LEARNING_RAD_S = 1.0
 MAX_LEARNT_M_S2 = 0.6
 """One surprise teaches no more than this, so that bad poses cannot spoil what is checked against them."""
+RECENT_UPDATES = 8
 DRAG_RAD_S = 2.0
 SUPPORTED_S = 0.4
 VOLTAGE_STEP = 0.04
@@ -48,6 +50,7 @@ class ForceBalance:
         self._last: Odometry | None = None
         self._surprise = self._doubt = self._voltage = self._age = 0.0
         self._caught = False
+        self._recent: deque[float] = deque(maxlen=RECENT_UPDATES)
         self.hover_thrust = 0.0
         """0 until the first update."""
         self.drag: Vector = ZERO
@@ -82,7 +85,11 @@ class ForceBalance:
             error = 0.0 if self._caught else CURVE_ERROR * GRAVITY * abs(thrust / self.hover_thrust - 1.0)
             self._weigh(-(surprise + error) * dt, dt)
         if has_poses:
+            self._recent.append(self.hover_thrust)
             self._learn(surprise, dt)
+        elif self._recent:  # Poses are missed only a while after the last one. What was learnt since then is void.
+            self.hover_thrust = self._recent[0]
+            self._recent.clear()
 
     def _weigh(self, loss: float, dt: float) -> None:
         """`loss` is the upward speed that the thrust has given and the estimate has not shown."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from ics_common import topics
 from ics_common.errors import RefusedError
-from ics_common.frames import ZERO
+from ics_common.frames import GRAVITY, ZERO, rotate
 from ics_common.options import ATTITUDE, AXES, LAW_PREFIX, OPTIONS, POSITION
 from ics_common.part import Context, Parameter, Status, Use
 from ics_common.signals import Command, Disturbance, FlightState, Level, Motors, Odometry, Reference
@@ -95,8 +95,8 @@ class ControllerPart(TunedPart):
         """Declare a slow input that every step needs."""
         self.input(topic, partial(setattr, self, attribute), Use.NEXT_STEP, self.vehicle.slow_period, required=True)
 
-    def _after_step(self, t: float, airborne: bool) -> None:
-        if self.tuner.step(t, airborne):
+    def _after_step(self, t: float, airborne: bool, lean: tuple[float, float] = (0.0, 0.0)) -> None:
+        if self.tuner.step(t, airborne, lean):
             self._warning = self.tuner.objection() or unchecked(self.tuner.tuning)
             self._show_tuning()
         if self._terms_clock.due(t) and self._publish_terms.receivers:
@@ -141,7 +141,8 @@ class PositionPart(ControllerPart):
     def _step(self, odometry: Odometry) -> None:
         state = self._state
         self._publish_command(self.controller.step(odometry, self._reference, state, self._inertia, self._disturbance))
-        self._after_step(odometry.t, state.airborne)
+        (x, y, _), (ax, ay, _) = rotate(odometry.attitude, (0.0, 0.0, 1.0)), self._reference.acceleration
+        self._after_step(odometry.t, state.airborne, (x - ax / GRAVITY, y - ay / GRAVITY))
 
 
 class AttitudePart(ControllerPart):

@@ -29,6 +29,7 @@ from ics_controller.tuning import Tuning
 REVERT_TIME = 0.05
 _NOISE_FLOOR = dict.fromkeys(AXES[POSITION], 0.004) | dict.fromkeys(AXES[ATTITUDE], radians(0.75))
 """The smallest swing of each axis's error that is not noise."""
+_LEAN_FLOOR = radians(1.5)
 
 
 class Tuner:
@@ -45,6 +46,7 @@ class Tuner:
         self._node, self._vehicle, self._law, self._guest = node, vehicle, law, guest
         self._axes = tuning.law.axes if guest and tuning.law else AXES[node]
         self._detector = OscillationDetector(1.0)
+        self._lean_detector = OscillationDetector(_LEAN_FLOOR, onsets=False)
         self._listening_clock = vehicle.slow_clock(stagger=2)
         self._trusted = self.tuning = tuning
         self._t = self._delay = 0.0
@@ -115,14 +117,18 @@ class Tuner:
             # Several changes in quick succession are undone together, since any of them may be the cause.
             if not self._detector.watching(self._t):
                 self._trusted = self.tuning
-            self._detector.watch(self._t, len(self._axes))
+            self._watch()
             self._untried = True
             self._retune(tuning, FADE_TIME)
             self.events.append(Event(self._t, "gain_change", "; ".join(changes)))
         self.tuning = tuning
 
-    def step(self, t: float, airborne: bool) -> bool:
-        """Call after each control step. Returns whether the tuning has changed by itself."""
+    def step(self, t: float, airborne: bool, lean: tuple[float, float] = (0.0, 0.0)) -> bool:
+        """Call after each control step. Returns whether the tuning has changed by itself.
+
+        `lean` is the tilt towards x and y beyond the path's need. A quick swing shows there long before it moves the
+        vehicle, and even while softened feedback keeps it from growing.
+        """
         self._t = t
         if self._guest and (law := self.tuning.law) and law.relieved != self._guest.relieved:
             self.tuning = replace(self.tuning, law=replace(law, relieved=self._guest.relieved))
@@ -130,21 +136,27 @@ class Tuner:
         if not (self._untried or self._detector.watching(t)):
             if airborne and self._listening_clock.due(t):
                 self._detector.listen(self._errors(), self._vehicle.slow_period)
+                self._lean_detector.listen(lean, self._vehicle.slow_period)
             return False
         if self._untried or not airborne:
             # Gains that were changed on the floor, or before any step, are first tried at the next take-off.
             self._untried = False
-            self._detector.watch(t, len(self._axes))
+            self._watch()
             return False
         index = self._detector.update(t, self._errors())
-        if index is None:
+        if index is None and (index := self._lean_detector.update(t, lean)) is None:
             return False
+        self._detector.stop()
         self._revert()
         text = f"{self._axes[index]} oscillates after a gain change. The previous gains are back in force."
         if objection := self.objection():
             text += f" Even so, {objection}: land."
         self.events.append(Event(t, "failsafe/oscillation", text, Level.WARN))
         return True
+
+    def _watch(self) -> None:
+        self._detector.watch(self._t, len(self._axes))
+        self._lean_detector.watch(self._t, 2)
 
     def _errors(self) -> list[float]:
         """In units of each axis's least noise floor."""

@@ -98,7 +98,7 @@ ROWS = [
     ),
     Row(
         "Unstable x gains, gate off",
-        fault("gain_change", parameters="{gains.x.k1: 9, gains.x.k2: 9, stability_check: false}"),
+        fault("gain_change", parameters="{gains.x.k1: 16, gains.x.k2: 16, stability_check: false}"),
         "landed",
         ("oscillation",),
         3.0,

@@ -74,10 +74,13 @@ class _Swings:
 
 
 class OscillationDetector:
-    """Watches the errors of one loop's axes. `floor` is the smallest swing that is not noise."""
+    """Watches the errors of one loop's axes. `floor` is the smallest swing that is not noise.
 
-    def __init__(self, floor: float) -> None:
-        self._floor = floor
+    `onsets` also looks at swings below that.
+    """
+
+    def __init__(self, floor: float, onsets: bool = True) -> None:
+        self._floor, self._onsets = floor, onsets
         self._until = -inf
         self._axes: list[tuple[_Swings, _Swings]] = []
         self._slow: Sequence[float] = ()
@@ -94,14 +97,17 @@ class OscillationDetector:
         floor = max(self._floor, UNREST_FACTOR * self._unrest.rms)
         self._axes = [(_Swings(floor), _Swings(FINE * floor)) for _ in range(axes)]
 
+    def stop(self) -> None:
+        self._until = -inf
+
     def watching(self, t: float) -> bool:
         return t < self._until
 
     def update(self, t: float, errors: Sequence[float]) -> int | None:
         """The index of an axis that oscillates, after which the watch ends."""
         for index, ((coarse, fine), error) in enumerate(zip(self._axes, errors)):
-            onset = fine.update(t, error) and fine.match(ONSET)
+            onset = self._onsets and fine.update(t, error) and fine.match(ONSET)
             if onset or (coarse.update(t, error) and any(map(coarse.match, PATTERNS))):
-                self._until = -inf
+                self.stop()
                 return index
         return None

@@ -37,7 +37,7 @@ AUTO_ARM_TIMEOUT_S = 20.0
 
 STEP_INTERVAL_S = 2.0
 HEIGHT_STEP_M = 0.15
-"""An estimate that moves this far between two references has been corrected, not flown."""
+"""An estimate that moves this much further between two references than its speed explains has been corrected."""
 BLOWN_OFF_M = 0.5
 BLOWN_OFF_M_S = 1.0
 BLOWN_OFF_S = 5.0
@@ -319,7 +319,8 @@ class FlightManager:
         if self.state.phase not in DESCENDING:
             self._contact.learn(balance.hover_thrust)
         height, self._height = self._height, odometry.position[2]
-        if self.state.blind and abs(self._height - height) > HEIGHT_STEP_M:
+        flown = odometry.velocity[2] * self._vehicle.slow_period
+        if self.state.blind and abs(self._height - height - flown) > HEIGHT_STEP_M:
             self._descend_blind(odometry)  # Poses are back. The old reference may be far below, and mean a dive.
         if self.state.blind:
             self._guidance.sink_faster(balance.false_sink + overdue_speed(odometry.t, self._deadline))

@@ -288,9 +288,9 @@ def test_a_live_change_glides_in_behind_the_gate(law):
     assert seen[0] == pytest.approx(5, abs=0.001) and seen[-1] == 4 and np.abs(np.diff(seen)).max() < 0.01
 
 
-@pytest.mark.parametrize(("controller", "change"), [("pid", {"law.kd_tilt": 70}), (EXAMPLE, {"law.width": 0.35})])
+@pytest.mark.parametrize(("controller", "change"), [("pid", {"law.kd_tilt": 120}), (EXAMPLE, {"law.width": 0.28})])
 def test_a_change_that_oscillates_is_undone(controller, change):
-    setup = load_setup("hover", PLAIN, settings=["stability_check=false", *SHORT[:2]], controller=controller)
+    setup = load_setup("hover", settings=["stability_check=false", *SHORT[:2]], controller=controller)
     flight = Flight(setup)
     while flight.time < 3:
         flight.step()

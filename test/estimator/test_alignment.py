@@ -110,7 +110,7 @@ def test_late_poses_are_measured_and_allowed_for(late):
     [((0, 0, 0.1), ZERO), (ZERO, (0, 0, -0.1)), ((0, 0, -0.08), (0, 0, -0.08)), (ZERO, (0.06, -0.05, 0.04))],
 )
 def test_markers_above_the_centre_are_told_from_an_imu_below_it(markers, imu):
-    status, error = rock(markers=markers, imu=imu)
+    status, error = rock(markers=markers, imu=imu, seconds=4.0)  # What the biases took up leaves them slowly.
     assert status.marker_offset == pytest.approx(np.subtract(markers, imu), abs=0.012)
     assert status.marker_height == pytest.approx(markers[2], abs=0.012)
     assert error < 0.03

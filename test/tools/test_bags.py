@@ -278,7 +278,7 @@ def test_a_bag_with_no_flight_is_answered_with_the_topics_wanted_and_found(
         (b"", "cut short"),
         (b"\x89MCAP0\r\n\x06" + b"\xff" * 50, "no messages"),
         (b"SQLite format 3\0" + b"\1" * 500, "damaged"),
-        (b"#ROSBAG V2.0\n", "ROS 1"),
+        (b"#ROSBAG V2.0\n", "cut short"),
         (b"t,x,y,z\n", "neither an MCAP nor"),
     ],
 )

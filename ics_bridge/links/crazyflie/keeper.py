@@ -144,6 +144,7 @@ class Keeper:
         if self._left:
             return
         self._task, self._setpoint_ms, self._setpoint_at = _Task.RELAY, self._sample.time_ms, now
+        self._watch.forget_before(self._sample.thrust)
         self._watch.sent.append(setpoint.thrust)
         session.send_setpoint(setpoint)
         height = self._status.position[2]

@@ -17,9 +17,13 @@ class ThrustWatch:
         """Call it for each sample while we command. If the thrust is 0, it is the firmware that overrules us."""
         ours = thrust in self.sent
         self._foreign.append(not ours)
-        for _ in range(self.sent.index(thrust) - OVERTAKEN_SETPOINTS if ours else 0):
-            self.sent.popleft()
+        self.forget_before(thrust)
         return not ours and sum(self._foreign) >= FOREIGN_SAMPLES
+
+    def forget_before(self, thrust: int) -> None:
+        """The vehicle has this thrust, so what we sent earlier is past, and a pilot's thrust must not pass for it."""
+        for _ in range(self.sent.index(thrust) - OVERTAKEN_SETPOINTS if thrust in self.sent else 0):
+            self.sent.popleft()
 
     def forgive(self) -> None:
         self._foreign.clear()
