@@ -69,7 +69,8 @@ ROWS = [
     Row("Poses 0.2 s later", fault("mocap_delay", value=0.2), "failsafe", LATE, 4.0),
     Row("The same with true stamps", fault("mocap_delay", value=0.2, true_stamps=True), "failsafe", LATE, 2.0),
     undeclared("Poses 100 ms late, with 15 declared", "pose_delay_s=0.085", "landed", stray=0.25),
-    undeclared("Markers 10 cm above the centre", "marker_offset_m=[0, 0, 0.1]", "landed", stray=0.12),
+    # The 10 cm stay in the true height, and the vehicle bobs until the offset has been measured.
+    undeclared("Markers 10 cm above the centre", "marker_offset_m=[0, 0, 0.1]", "landed", stray=0.14),
     undeclared("IMU 10 cm below the centre", "imu_offset_m=[0, 0, -0.1]", "landed", stray=0.02),
     undeclared("Rigid body defined 90° round", "marker_rotation_deg=[0, 0, 90]", "failsafe", ("pose_axes",)),
     undeclared("Y-up poses", "up_axis=y", "failsafe", ("pose_axes",)),

@@ -21,7 +21,8 @@ MOSTLY_ARDUPILOT = pytest.mark.parametrize("name", [pytest.param("px4", marks=py
 
 def flight_of(name, *settings, auto=True):
     heading = "scenario.start.heading_deg=130"
-    return Flight(load_setup("hover", None, f"x500_{name}", [*SHORT, heading, *settings]), auto=auto, emulate=True)
+    gains = "x500_attitude" if "vehicle.onboard.commands=attitude" in settings else None
+    return Flight(load_setup("hover", gains, f"x500_{name}", [*SHORT, heading, *settings]), auto=auto, emulate=True)
 
 
 def run_until(flight, condition):

@@ -146,7 +146,7 @@ def test_bad_launch_arguments_start_nothing(ros, argument, status, message):
 
 @pytest.mark.parametrize(
     ("parameter", "status", "message"),
-    [("gains.x.dk:=4", 2, "Did you mean"), ("gains.x.kp:=900", 1, "needs kd"), ("gains.x.kd:=14", 1, "the x loop")],
+    [("gains.x.dk:=4", 2, "Did you mean"), ("gains.x.kp:=900", 1, "needs kd"), ("gains.x.kd:=30", 1, "the x loop")],
 )
 def test_a_node_checks_its_gains_at_start_up(start, parameter, status, message):
     node = start(sys.executable, "-m", "ics_controller.nodes.position_controller", "--ros-args", "-p", parameter)
@@ -174,7 +174,7 @@ def test_gains_change_in_flight_without_a_bump_and_bad_ones_are_refused(start, g
     assert param("set", "gains.x.kd", 4).status == 0
     assert [float(param("get", f"gains.x.{k}").out) for k in ("k1", "k2")] == pytest.approx([3.732, 0.268], abs=1e-3)
     before = param("get").out
-    infeasible, unstable = param("set", "gains.y.kp", 9), param("set", "gains.z.k2", 1, "gains.x.kd", 14)
+    infeasible, unstable = param("set", "gains.y.kp", 9), param("set", "gains.z.k2", 1, "gains.x.kd", 30)
     assert (infeasible.status, unstable.status) == (1, 1) and param("get").out == before
     assert "needs kd of at least" in infeasible.err and "the x loop" in unstable.err and "phase margin" in unstable.err
     assert param("set", "gains.x.kd", "nan").status == 1 and param("set", "gains.x.dk", 1).status == 2
