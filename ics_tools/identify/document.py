@@ -113,7 +113,12 @@ def write_page(result: Identification, tuning: Tuning | None, path: Path) -> Pat
     _add_checks(page, result)
     if tuning:
         page.heading("The margins of the present gains")
-        page.text("The gains and the law's model of the vehicle are the same in both. Run `ics tune` on the new file.")
+        if not result.old.onboard:
+            excess = (old / new for old, new in zip(result.old.inertia_kg_m2[:2], result.new.inertia_kg_m2))
+            page.text(
+                "The law scales its torques by the file's inertia. So while it flew by the old file, roll and pitch "
+                "really had {:.2f} and {:.2f} times the gains in the second table.".format(*excess)
+            )
         for label, vehicle in (("As the old file promised", result.old), ("With the new file", result.new)):
             page.text(f"{label}:")
             page.table(HEADINGS, margin_rows(vehicle, tuning, margins(vehicle, tuning)))
@@ -127,7 +132,7 @@ def _add_checks(page: Page, result: Identification) -> None:
         for trace in fit.held_out():
             t, (measured, old, new) = (
                 np.arange(len(trace.new)).astype(np.float64) * fit.model.step,
-                sosfiltfilt(smooth, trace[1:]),
+                sosfiltfilt(smooth, trace[1:], padtype="even"),
             )
             lines = [Line("measured", INK, t, measured), Line("new file", colour(0), t, new)]
             panels.append(Panel(_CHANNELS[trace.channel], [*lines, Line("old file", GREY, t, old, dashed=True)]))
