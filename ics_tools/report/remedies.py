@@ -25,6 +25,8 @@ PHASE_MARGIN = 30.0
 GAIN_MARGIN = 6.0
 """A loop is never stiffened to below these, in degrees and dB. The gate alone allows far less."""
 LEAST_DAMPING_GAIN = 0.04
+KEPT_DAMPING = 0.15
+"""No loop is stiffened so far that its cascade has a lower ratio than this."""
 GOOD_DAMPING = 0.25
 AMPLE_DAMPING = 0.6
 USUAL_VIBRATION = 0.08
@@ -77,7 +79,7 @@ def stiffen(vehicle: Vehicle, tuning: Tuning, axes: tuple[str, ...], symptom: st
     old_damping = damping(vehicle, tuning, axes)
     for gains, after in _acceptable(vehicle, tuning, axis, _FACTORS[symptom]):
         kept = _margins_kept(vehicle, tuning, after, axis)
-        if kept and damping(vehicle, after, axes) >= min(old_damping, GOOD_DAMPING):
+        if kept and damping(vehicle, after, axes) >= min(old_damping, KEPT_DAMPING):
             benefit = 1.0 - np.abs(predict(vehicle, tuning, after, axis, error)).mean() / np.abs(error).mean()
             if benefit >= LEAST_BENEFIT:
                 return Remedy(axis, gains, after, f"about {benefit:.0%} less mean error, with {kept}")

@@ -60,7 +60,8 @@ def test_the_default_gains_hold_the_height_through_the_release():
 @pytest.mark.parametrize(
     ("switch", "scenario", "axis", "settings"),
     [
-        ("disturbance_observer", "figure_eight", 0, ()),
+        # `default` keeps the sideways observer slow, for the sake of vibration, which this flight has none of.
+        ("disturbance_observer", "figure_eight", 0, ("force_bandwidth=4",)),
         ("quick_adaptation", "payload_drop", 2, ()),
         (
             "delay_compensation",

@@ -99,8 +99,8 @@ def test_the_modelled_motor_noise_is_near_the_flown(gains, controller):
 def test_gains_that_do_not_fly_are_given_up_for_gentler_ones(monkeypatch):
     """The trial's vehicle is far slower than its file says, which the search cannot know."""
     setup = load_setup("hover", settings=SHORT)
-    late = replace(setup.scenario, roughness=1.0, model_error=ModelError(delay=4.0))
-    monkeypatch.setattr("ics_tools.tuning.autotune.trial_scenarios", lambda vehicle: {ROUGH: late})
+    late = replace(setup.scenario, roughness=1.0, model_error=ModelError(delay=4.6))
+    monkeypatch.setattr("ics_tools.tuning.autotune.trial_scenarios", lambda *_: {ROUGH: late})
     tuned = tune(setup, Goal(step_noise=0.03))
     assert tuned.remarks[0].startswith("Backed off") and tuned.trials[ROUGH].landed
 
