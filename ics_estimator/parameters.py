@@ -1,5 +1,7 @@
 """Estimates of the mass, the centre of mass and the inertia, from motor commands and the fused state."""
 
+from math import hypot, sqrt
+
 import numpy as np
 
 from ics_common.filters import NoiseMeter, low_pass_share
@@ -164,8 +166,10 @@ class ParameterEstimator:
                 columns.append((0.0, 0.0, 0.0, 0.0))
                 torque = add(torque, per_moment[axis], -moment)
                 noise.add(alpha - driven, dt)
-            sigma = self._vehicle.inertia_kg_m2[axis] * max(noise.rms, self._least_turn_noise)
-            self._noise[axis + 1, axis + 1] = sigma * sigma
+        roll, pitch, yaw = (noise.rms for noise in self._turn_noise)
+        tilt = hypot(roll, pitch) / sqrt(2.0)  # One figure for both, or the estimate would depend on the heading.
+        for axis, (moment, rms) in enumerate(zip(self._vehicle.inertia_kg_m2, (tilt, tilt, yaw)), 1):
+            self._noise[axis, axis] = (moment * max(rms, self._least_turn_noise)) ** 2
         unexplained = abs(thrust / self.inertia.mass - motion.lift)
         if self._options.quick_adaptation and not self._gentle and self._payload_change.update(t, unexplained, dt):
             self._rls.reopen()
