@@ -45,9 +45,14 @@ class Table:
         if "Which" in prompt:
             return self.turned[-1].name if "motor" in prompt else self.turned[-1].spin
         if "level" in prompt:
-            self._attitude = LEVEL
+            self._attitude, self._turn, self._steps_left = LEVEL, ZERO, 100  # It takes a person half a second.
+            wait_until(lambda: not self._steps_left, "setting it down")
         elif "FORWARD" in prompt:
             self._position = add(self._position, rotate(LEVEL, (0.5, 0.0, 0.0)))
+        elif "rock it" in prompt:
+            for swing in [(0.4, 0.0, 0.0), (-0.4, 0.0, 0.0)] * 5 + [(0.0, 0.4, 0.0), (0.0, -0.4, 0.0)] * 5:
+                self._turn, self._steps_left = swing, 40
+                wait_until(lambda: not self._steps_left, "the swing")
         else:
             self._turn, self._steps_left = next(TURNS[words] for words in TURNS if words in prompt), 40
             wait_until(lambda: not self._steps_left, "the turn")
@@ -106,7 +111,8 @@ def driver(graph):
 
 @pytest.mark.slow
 def test_a_vehicle_that_matches_its_file_passes(check, driver):
-    result, _ = check(QBALL, "--mocap-topic", "/driver/pose", scheme="tcpip", publish=driver)
+    at_once = "--set", "vehicle.mocap.delay_s=0.005"  # The table's poses come with its IMU's samples.
+    result, _ = check(QBALL, "--mocap-topic", "/driver/pose", *at_once, scheme="tcpip", publish=driver)
     assert result.status == 0, result.out
     for subject in ("link delay", "motor order", "gyro", "accelerometer", "motion capture"):
         assert f"ok   {subject}" in result.out

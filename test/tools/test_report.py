@@ -120,19 +120,20 @@ def test_the_page_draws_every_figure_offline_with_units_marks_and_the_flights_er
 def test_bags_are_compared_on_the_same_axes_and_their_names_stay_text(tmp_path, browse):
     gains = tmp_path / "<b>%{x}&amp;.yaml"
     gains.write_text(load_setup(gains="paper_initial").tuning.to_yaml())
-    record(load_setup("hover", gains, settings=(*EVENTFUL, f"scenario.name={MARKUP}")), tmp_path / "bag")
-    found = report(tmp_path / "bag", short_flight(), "--out", tmp_path / "both")
+    record(load_setup("hover", gains, settings=(*EVENTFUL, f"scenario.name={MARKUP}")), tmp_path / gains.stem)
+    found = report(tmp_path / gains.stem, short_flight(), "--out", tmp_path / "both")
+    other = short_flight().name
     assert_same_figures(found["flights"][1], summary_in(short_flight()))
     seen = browse(found["page"])
     assert MARKUP in seen["text"]
-    assert seen["title"] == f"Flight report: {gains.stem}, paper_tuned"
+    assert seen["title"] == f"Flight report: {gains.stem}, {other}"
     states, errors = seen["figures"][1:3]
-    assert states["legend"] == [gains.stem, "paper_tuned", "reference"]
+    assert states["legend"] == [gains.stem, other, "reference"]
     before, after = errors["traces"][:2]
     assert before["axis"] == after["axis"]
     assert before["colour"] != after["colour"]
     assert [before["peak"] / 100, after["peak"] / 100] == pytest.approx([f["max_error_m"][0] for f in found["flights"]])
-    assert [row["flight"] for row in table(tmp_path / "both" / "summary.csv")] == [gains.stem, "paper_tuned"]
+    assert [row["flight"] for row in table(tmp_path / "both" / "summary.csv")] == [gains.stem, other]
 
 
 def test_the_csv_files_hold_the_data_behind_the_summary(tmp_path):
