@@ -16,6 +16,9 @@ from ics_tools.identify.guesses import Description, guess_vehicle
 from ics_tools.identify.revision import Thrust, changes_for
 from ics_tools.identify.vehicle_text import vehicle_text, with_values
 
+for library in ("plotly", "rosbags", "mcap", "pyulog"):
+    pytest.importorskip(library)
+
 FIGURES = "--mass", 1.1, "--arm", 0.15, "--thrust", 8, "--cells", 4
 MARKERS = 0.02, -0.01, 0.04
 

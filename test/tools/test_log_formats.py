@@ -5,11 +5,12 @@ import zlib
 
 import numpy as np
 import pytest
-from rosbags import rosbag1, typesys
 from support import ics
 
 from ics_common.errors import InputError
 from ics_tools.logs.formats import ReadOptions, read_log
+
+rosbag1, typesys, *_ = map(pytest.importorskip, ("rosbags.rosbag1", "rosbags.typesys", "pyulog", "pymavlink", "plotly"))
 
 COUNT = 400
 GYRO, ACCEL = (0.1, 0.2, 0.3), (0.5, -0.4, 9.81)
