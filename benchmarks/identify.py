@@ -15,8 +15,8 @@ import numpy as np
 from tape import Tape
 
 from ics_common.errors import RefusedError
-from ics_common.frames import GRAVITY
-from ics_common.vehicle import Vehicle
+from ics_common.frames import GRAVITY, scale
+from ics_common.vehicle import Vehicle, load_vehicle
 from ics_tools.flight.setup import FlightSetup
 from ics_tools.flight.simulation import Flight
 from ics_tools.identify.guesses import Description, gentle_tuning, guess_vehicle
@@ -25,7 +25,7 @@ from ics_tools.identify.vehicle_text import vehicle_text, with_values
 from ics_tools.tuning.autotune import tune
 from ics_tools.tuning.search import Goal
 from quad_sim import roughness
-from quad_sim.scenario import Scenario, load_scenario
+from quad_sim.scenario import Payload, Scenario, load_scenario
 
 RELATIVE = "hover_command", "motor_lag", "inertia_roll", "inertia_pitch", "battery_resistance", "accel_vibration"
 
@@ -106,7 +106,9 @@ def road(seed: int, tuned: range, world: str) -> dict[str, Any]:
                 scale = truth if name in RELATIVE else 1.0
                 row["errors"][name] = (np.nan, np.nan) if value is None else ((value - truth) / scale, sigma / scale)
         if seed in tuned:
-            eight = rough(load_scenario("figure_eight_unladen"))
+            eight, qball = rough(load_scenario("figure_eight")), load_vehicle("qball2")
+            place = scale(eight.payload.position_m, true.arm_length / qball.arm_length)
+            eight = replace(eight, payload=Payload(eight.payload.mass_kg * true.mass_kg / qball.mass_kg, place))
             row["tuned"] = [tuned_error(vehicle, eight, seed, world) for vehicle in (result.new, true)]
     print(f"{seed}: {guess.mass_kg:.2f} kg, {row['outcome']}", *(f"{100 * e:.2f} cm" for e in row.get("tuned", ())))
     return row
