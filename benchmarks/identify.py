@@ -103,8 +103,8 @@ def road(seed: int, tuned: range, world: str) -> dict[str, Any]:
         if result.thrust and result.thrust.voltage:
             for name, truth in true_values(true, result.thrust.voltage).items():
                 _, value, sigma, _ = result.findings[name]
-                scale = truth if name in RELATIVE else 1.0
-                row["errors"][name] = (np.nan, np.nan) if value is None else ((value - truth) / scale, sigma / scale)
+                unit = truth if name in RELATIVE else 1.0
+                row["errors"][name] = (np.nan, np.nan) if value is None else ((value - truth) / unit, sigma / unit)
         if seed in tuned:
             eight, qball = rough(load_scenario("figure_eight")), load_vehicle("qball2")
             place = scale(eight.payload.position_m, true.arm_length / qball.arm_length)
