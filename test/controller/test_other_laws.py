@@ -8,7 +8,7 @@ from math import inf
 
 import numpy as np
 import pytest
-from support import PLAIN, NOISELESS, ROOT, SHORT, ics
+from support import NOISELESS, PLAIN, ROOT, SHORT, ics
 
 from ics_common import topics
 from ics_common.errors import InputError, RefusedError
