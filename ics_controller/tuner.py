@@ -29,7 +29,7 @@ from ics_controller.tuning import Tuning
 REVERT_TIME = 0.05
 _NOISE_FLOOR = dict.fromkeys(AXES[POSITION], 0.004) | dict.fromkeys(AXES[ATTITUDE], radians(0.75))
 """The smallest swing of each axis's error that is not noise."""
-_LEAN_FLOOR = radians(1.5)
+_LEAN_FLOOR = radians(2.6)
 
 
 class Tuner:
@@ -46,7 +46,7 @@ class Tuner:
         self._node, self._vehicle, self._law, self._guest = node, vehicle, law, guest
         self._axes = tuning.law.axes if guest and tuning.law else AXES[node]
         self._detector = OscillationDetector(1.0)
-        self._lean_detector = OscillationDetector(_LEAN_FLOOR, onsets=False)
+        self._lean_detector = OscillationDetector(_LEAN_FLOOR, quick_only=True)
         self._listening_clock = vehicle.slow_clock(stagger=2)
         self._trusted = self.tuning = tuning
         self._t = self._delay = 0.0

@@ -58,7 +58,7 @@ LEAST_SWING = 3.0
 LEAST_BOBBING = 0.8
 """The vertical acceleration, in m/s², from which the delay is measured by the accelerometer."""
 LEAST_ROCKING_FREQUENCY = 8.0
-LEAST_SLIDE = 0.008
+LEAST_SLIDE = 0.025
 CLIMBED = 0.15
 """The up axis is in doubt once the vehicle has moved the first many metres along y, until it has climbed the second."""
 CLIMB_WINDOW = 0.32
@@ -220,6 +220,7 @@ class Alignment:
         t, position, _ = self.poses[-1]
         _, sideways, up = subtract(position, self.resting_position or position)
         self._up_axis_known = up > max(CLIMBED, abs(sideways))
+        # A vehicle slides a little as it lifts off, and aliased vibration may then pass for a climb.
         if abs(sideways) < max(LEAST_SLIDE, 2.0 * abs(up)) or t < self._up_axis_time:
             return False
         self._up_axis_time, room = t + 0.25 * SPAN, _Y_UP if sideways > 0.0 else conjugate(_Y_UP)

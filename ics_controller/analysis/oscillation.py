@@ -36,6 +36,7 @@ PATTERNS = (
     Pattern(swings=12, growth=0.85, size=3.0, slowest=0.6),
     Pattern(swings=1, growth=0.5, size=100.0, slowest=1.6),  # Thrown off before any rhythm showed.
 )
+QUICK_S = 0.45
 FINE = 0.3
 """Swings down to this share of the floor are counted too, but only towards an `ONSET`."""
 ONSET = Pattern(swings=4, growth=1.25, size=1.5 / FINE, slowest=0.35)
@@ -76,11 +77,12 @@ class _Swings:
 class OscillationDetector:
     """Watches the errors of one loop's axes. `floor` is the smallest swing that is not noise.
 
-    `onsets` also looks at swings below that.
+    `quick_only` is for a signal that gusts swing too. Only half-cycles under `QUICK_S` then count, and no `ONSET`.
     """
 
-    def __init__(self, floor: float, onsets: bool = True) -> None:
-        self._floor, self._onsets = floor, onsets
+    def __init__(self, floor: float, quick_only: bool = False) -> None:
+        self._floor, self._onsets = floor, not quick_only
+        self._patterns = [each._replace(slowest=QUICK_S) for each in PATTERNS] if quick_only else list(PATTERNS)
         self._until = -inf
         self._axes: list[tuple[_Swings, _Swings]] = []
         self._slow: Sequence[float] = ()
@@ -107,7 +109,7 @@ class OscillationDetector:
         """The index of an axis that oscillates, after which the watch ends."""
         for index, ((coarse, fine), error) in enumerate(zip(self._axes, errors)):
             onset = self._onsets and fine.update(t, error) and fine.match(ONSET)
-            if onset or (coarse.update(t, error) and any(map(coarse.match, PATTERNS))):
+            if onset or (coarse.update(t, error) and any(map(coarse.match, self._patterns))):
                 self.stop()
                 return index
         return None
