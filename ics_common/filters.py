@@ -23,10 +23,6 @@ class Every:
         self._early = stagger * step
         self._next = -inf
 
-    def is_due(self, t: float) -> bool:
-        """What `due` would say, without taking the stamp."""
-        return t >= self._next
-
     def due(self, t: float) -> bool:
         if t < self._next:
             return False

@@ -1,12 +1,10 @@
 """`ics tune`."""
 
 import json
-import os
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from ics_common.errors import InputError
 from ics_common.files.document import Entry
 from ics_common.files.schema import convert
 from ics_common.options import GATE_OPTIONS, LoopOptions
@@ -19,7 +17,7 @@ from ics_tools.commands.common import (
     trajectory_options,
 )
 from ics_tools.flight.setup import load_setup
-from ics_tools.output import user_path, writing
+from ics_tools.output import require_new, user_path, writing
 from ics_tools.progress import progress_bar
 from ics_tools.tuning.autotune import tune
 from ics_tools.tuning.margin_table import format_margins, law_as_json, margins_as_json
@@ -65,8 +63,7 @@ def run(arguments: Namespace) -> int:
     vehicle, start = setup.vehicle, setup.tuning.with_settings(_GATE)
     law = f"_{Path(start.law.name).stem}" if start.law else ""
     out = arguments.out or Path(f"{Path(arguments.vehicle).stem}{law}_gains.yaml")
-    if os.path.exists(out):
-        raise InputError(f"{out}: it exists already. Name another file with --out.")
+    require_new(out)
 
     with progress_bar(100, "%") as progress:
         tuning, trials, remarks = tune(replace(setup, tuning=start), goal, lambda share: progress(100 * share))

@@ -18,6 +18,12 @@ X_PLACES = ((1.0, -1.0), (-1.0, 1.0), (1.0, 1.0), (-1.0, -1.0))
 """Motors 1 to 4 of an X frame, as PX4 and ArduPilot number them."""
 
 
+def on_one_side(quaternions: Array) -> Array:
+    """Each with the sign of the one before. No curve may pass between a quaternion and its negative."""
+    agreement = np.r_[1.0, (quaternions[1:] * quaternions[:-1]).sum(axis=1)]
+    return np.asarray(quaternions * np.cumprod(np.sign(agreement + 1e-9))[:, None])
+
+
 class Series(NamedTuple):
     t: Array
     values: Array

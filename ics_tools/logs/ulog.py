@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ics_common.errors import InputError
-from ics_tools.logs.recording import FROM_FRD, Recording, Series
+from ics_tools.logs.recording import FROM_FRD, Recording, Series, on_one_side
 from ics_tools.output import need
 
 ULOG_MAGIC = b"ULog\x01\x12\x35"
@@ -77,9 +77,7 @@ def _open(path: Path) -> Any:
 def _estimated_poses(positions: Series | None, attitudes: Series | None) -> Series | None:
     if not (positions and attitudes):
         return None
-    # A quaternion and its negative are one attitude, and a line between them is none.
-    turns = np.cumprod(np.sign(np.r_[1.0, (attitudes.values[1:] * attitudes.values[:-1]).sum(axis=1)] + 1e-9))
-    quaternions = Series(attitudes.t, attitudes.values * turns[:, None]).at(positions.t)
+    quaternions = Series(attitudes.t, on_one_side(attitudes.values)).at(positions.t)
     return Series(positions.t, np.hstack([positions.values, quaternions]) * _POSE_SIGNS)
 
 
