@@ -74,6 +74,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    except OSError as error:  # Such as a name that is too long, or a working folder that has been removed.
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}. Check the paths, and the disk.", file=sys.stderr)
+        return 2
 
 
 if __name__ == "__main__":

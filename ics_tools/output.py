@@ -38,9 +38,12 @@ def user_path(text: str | Path) -> Path:
 
 
 def require_new(path: Path) -> Path:
-    """For a file that people go on to edit, which is never replaced."""
+    """For a file that people go on to edit, which is never replaced. Call it before the work that fills the file."""
     if os.path.lexists(path) or not path.name:
         raise InputError(f"{path}: it exists already. Name another file with --out.")
+    folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
+    if not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+        raise InputError(f"{path}: {folder} is not a folder that you can write in. Name another file with --out.")
     return path
 
 

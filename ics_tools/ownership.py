@@ -25,13 +25,14 @@ _SUMMARY_KEYS = {"outcome", "duration_s", "mae_m", "max_error_m", "mae_yaw_deg",
 _MAX_SUMMARY_BYTES = 2**20
 LIST = ".ics_files.json"
 SAME_RUN_S = 600.0
-"""The first release kept no list. Its files are those with our names that are this near in age to its page."""
+"""The first release kept no list. It wrote a run's files at most this long before the run's page."""
+_TABLE_STARTS = b"t [s],", b"flight,outcome,duration [s],", b"frequency [Hz],"
 
 
 def require_replaceable(path: Path) -> None:
     """Raises `InputError` if a file is there that is not known for ours by its content."""
     if os.path.lexists(path) and not _looks_ours(path):
-        raise _in_the_way(path)
+        raise in_the_way(path)
 
 
 class ResultFolder:
@@ -48,9 +49,9 @@ class ResultFolder:
             path = self._folder / name
             changed = isinstance(listed, dict) and name in listed
             if os.path.lexists(path) and name not in ours and (changed or not _looks_ours(path)):
-                raise _in_the_way(path)
+                raise in_the_way(path)
             if path.parent != self._folder and os.path.lexists(path.parent) and not path.parent.is_dir():
-                raise _in_the_way(path.parent)
+                raise in_the_way(path.parent)
 
     @contextmanager
     def drafted(self) -> Iterator[Path]:
@@ -85,8 +86,7 @@ class ResultFolder:
             return set()
         written, known = (folder / self._page).stat().st_mtime, {Path(name).name for name in names}
         files = [file for file in (*folder.glob("*"), *folder.glob("flight_[0-9]*/*")) if file.name in known]
-        recent = (file for file in files if file.is_file() and abs(file.stat().st_mtime - written) < SAME_RUN_S)
-        return {file.relative_to(folder).as_posix() for file in recent}
+        return {file.relative_to(folder).as_posix() for file in files if _written_with_page(file, written)}
 
     def _lists(self) -> dict[str, object]:
         try:
@@ -95,7 +95,17 @@ class ResultFolder:
             return {}
 
 
+def _written_with_page(path: Path, page_time: float) -> bool:
+    """For a folder with no list. The page is written last, so a file that is newer has been edited or put there."""
+    if not path.is_file() or not 0.0 <= page_time - path.stat().st_mtime < SAME_RUN_S:
+        return False
+    with path.open("rb") as file:
+        return path.suffix != ".csv" or file.read(100).startswith(_TABLE_STARTS)
+
+
 def _looks_ours(path: Path) -> bool:
+    if not os.path.isfile(path):  # Opening a named pipe would wait for ever.
+        return False
     try:
         with path.open(encoding="utf-8") as file:
             start = file.read(_MAX_SUMMARY_BYTES)
@@ -114,7 +124,7 @@ def _hash(path: Path) -> str:
     return digest.hexdigest()
 
 
-def _in_the_way(path: Path) -> InputError:
+def in_the_way(path: Path) -> InputError:
     return InputError(
         f"{path}: ics did not write this, or it has been changed since, so it is not replaced. "
         "Move it, or name another folder."

@@ -26,6 +26,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    if not arguments.file:
+        raise InputError("FILE is empty. Name a trajectory file.")
     setup = load_setup(arguments.scenario, None, arguments.vehicle, arguments.set)
     setup = setup.with_trajectory(arguments.file, arguments.timescale, arguments.vehicle_id, arguments.columns)
     verdict, file = setup.judge_path(), Path(arguments.file)

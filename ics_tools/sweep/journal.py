@@ -1,6 +1,7 @@
 """A sweep's journal: its fingerprint, then one line of JSON for each case that has been flown."""
 
 import json
+import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 from ics_common.errors import InputError
 from ics_common.files.resources import earlier_releases
+from ics_tools.ownership import in_the_way
 from ics_tools.sweep.cases import Sweep
 from ics_tools.sweep.fingerprint import fingerprint, first_fingerprint
 
@@ -20,9 +22,12 @@ class Journal:
     def __init__(self, path: Path, sweep: Sweep) -> None:
         self._path = path
         try:
-            header, *lines = (path.read_text("utf-8-sig", "replace") if path.exists() else "").split("\n")
+            text = path.read_text("utf-8-sig", "replace") if path.exists() else ""
         except OSError as error:
             raise InputError(f"{path}: cannot be read ({error.strerror}). Name another folder with --out.") from None
+        header, *lines = text.split("\n")
+        if text and not re.fullmatch("[0-9a-f]{64}", header):
+            raise in_the_way(path)
         self.sweep = self._begun_as(header, sweep) if header else sweep
         """The sweep with the shipped gains that it began with."""
         # A line that an interruption cut short must not run into the next one.

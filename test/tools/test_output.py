@@ -1,15 +1,18 @@
 """What the commands leave behind: only our own files are replaced, and figures and comparisons fit a paper."""
 
 import json
+import os
 import shutil
 import xml.etree.ElementTree as ElementTree
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 from recordings import recorded, short_flight
 from support import ICS, SHORT, fly, ics
 
-from ics_tools.ownership import LIST
+from ics_common.errors import InputError
+from ics_tools.ownership import LIST, PAGE_START, ResultFolder
 from ics_tools.report.differences import differences
 from ics_tools.report.record import load_record, name_records
 from ics_tools.sweep.heat_map import heat_map
@@ -39,6 +42,43 @@ def test_a_users_file_is_never_replaced_and_nothing_else_is_written(tmp_path, co
     result = ics(command, *words, "--out", tmp_path)
     assert result.status == 2 and "another folder" in result.err
     assert contents(tmp_path) == {name: b'{"mine": 1}'}
+
+
+def test_a_users_journal_is_not_added_to_though_its_first_line_is_blank(tmp_path):
+    (tmp_path / "journal.txt").write_bytes(b"\nMonday: new propellers\n")
+    assert "ics did not write this" in ics("sweep", "hover", "--samples", 1, "--out", tmp_path).err
+    assert contents(tmp_path) == {"journal.txt": b"\nMonday: new propellers\n"}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "seconds_after_the_page", "ours"),
+    [
+        ("motors.csv", "t [s],commands_1\r\n", -5, True),
+        ("motors.csv", "pwm,thrust\n", -5, False),
+        ("motors.csv", "t [s],commands_1,my notes\r\n", 5, False),
+        ("advised_gains.yaml", "/position_controller:\n", -5, True),
+        ("advised_gains.yaml", "/position_controller: # edited\n", 5, False),
+    ],
+)
+def test_beside_a_page_with_no_list_only_the_files_of_its_run_are_ours(
+    tmp_path, name, text, seconds_after_the_page, ours
+):
+    (tmp_path / "report.html").write_text(PAGE_START)
+    (tmp_path / name).write_text(text)
+    os.utime(tmp_path / name, (0, (tmp_path / "report.html").stat().st_mtime + seconds_after_the_page))
+    with nullcontext() if ours else pytest.raises(InputError, match="not replaced"):
+        ResultFolder(tmp_path, "report.html").require_free([name])
+
+
+def test_a_file_that_cannot_be_written_is_named_before_the_work_for_it(tmp_path):
+    (tmp_path / "notes").write_text("mine")
+    result = ics("tune", "--out", tmp_path / "notes" / "new" / "gains.yaml")
+    assert result.status == 2 and "notes is not a folder that you can write in" in result.err
+
+
+def test_a_path_that_the_system_refuses_gives_no_traceback():
+    result = ics("sim", "hover", "--set", f"scenario.true_vehicle={'x' * 300}")
+    assert result.status == 2 and "x" * 300 in result.err
 
 
 @pytest.mark.slow
