@@ -23,8 +23,28 @@ def within(low: float, high: float, default: Any = dataclasses.MISSING) -> Any:
 
 def build_file(cls: type[T], document: Entry, overrides: Mapping[str, Entry] | None = None) -> T:
     """Build `cls` from a whole file, after replacing the values at the dotted names in `overrides`."""
+    changed = document
     for name, entry in (overrides or {}).items():
-        document = document.with_value(name, entry)
+        changed = changed.with_value(name, entry)
+    try:
+        return _build_versioned(cls, changed)
+    except InputError as error:
+        # A check across several keys names the file or a section, though a setting may be what broke it.
+        places = dict.fromkeys(entry.place for entry in (overrides or {}).values())
+        if places and not str(error).startswith(tuple(places)) and _is_valid(cls, document):
+            raise InputError(f"With {' and '.join(places)}, {error}") from None
+        raise
+
+
+def _is_valid(cls: type, document: Entry) -> bool:
+    try:
+        _build_versioned(cls, document)
+    except InputError:
+        return False
+    return True
+
+
+def _build_versioned(cls: type[T], document: Entry) -> T:
     content = dict(document.mapping("the file"))
     version = content.pop("format", None)
     if version is not None and version.number("format") != FORMAT:

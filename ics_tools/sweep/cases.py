@@ -1,5 +1,6 @@
 """The cases of a sweep. Each depends on its index alone, so any split of the work gives the same rows."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -31,6 +32,8 @@ SHORT_NAMES = {
         for name in ("delay", "thrust", "motor_lag", "inertia", "battery_resistance")
     },
 }
+_RANGE = re.compile(r"[^/]*\.\.(?!/)")
+"""Two dots that are not those of a path, such as ../rig.yaml."""
 _OWN_NAMES = ("gains", "controller", "seed", "payload_offset_m", "payload_bearing_deg")
 
 ROBUSTNESS = (
@@ -59,8 +62,8 @@ class Variable:
         if not (name and spec):
             raise entry.error("write NAME=a,b,c or NAME=low..high, or NAME=low..high:count for a grid.")
         name = name.lower()
-        if ".." not in spec or name in ("gains", "controller"):
-            return cls(name, tuple(_value(word.strip()) for word in spec.split(",")), False)
+        if not _RANGE.match(spec) or name in ("gains", "controller"):
+            return cls(name, tuple(map(_value, _split_list(spec))), False)
         ends, _, count = spec.partition(":")
         low, high = (Entry(word, entry.place).number(name) for word in ends.split("..", 1))
         if not count:
@@ -167,6 +170,18 @@ class Sweep:
             payload = replace(payload, position_m=(offset * cos(bearing), offset * sin(bearing), z))
             setup = replace(setup, scenario=replace(setup.scenario, payload=payload))
         return setup
+
+
+def _split_list(text: str) -> list[str]:
+    """At the commas outside brackets, so that a value may be a list itself."""
+    words, depth = [""], 0
+    for character in text:
+        depth += (character in "[{") - (character in "]}")
+        if character == "," and depth <= 0:
+            words.append("")
+        else:
+            words[-1] += character
+    return [word.strip() for word in words]
 
 
 def _value(word: str) -> Value:

@@ -11,6 +11,7 @@ from support import ICS, SHORT, TIMEOUT_S, ics, wait_until
 
 from ics_tools.flight.setup import load_setup
 from ics_tools.sweep import runner
+from ics_tools.sweep.cases import Variable
 from ics_tools.sweep.fingerprint import fingerprint, first_fingerprint
 from quad_sim.scenario import Payload
 
@@ -163,6 +164,8 @@ def test_another_sweeps_folder_is_not_mixed_in(tmp_path):
         (["--vary", "wind_m_s=0..8"], "--samples"),
         (["--vary", "wind_m_s=0,99"], "from 0 to 40"),
         (["--vary", "wind_m_s=-5,5"], "--vary wind_m_s=-5"),
+        (["--vary", "vehicle.mass_kg=1.7,50"], "With --vary vehicle.mass_kg=50"),
+        (["--vary", "scenario.start.position_m=[0,0],[1,2,3]"], "=[1,2,3]: start.position_m has 3 values"),
         (["--vary", "gains.x.dk=1,2"], "Did you mean"),
         (["--vary", "seed=1", "--vary", "seed=2"], "twice"),
         (["--vary", "wind_m_s=0..8:1000", "--vary", "delay=1..2:1000"], "100000 cases"),
@@ -183,3 +186,10 @@ def test_another_sweeps_folder_is_not_mixed_in(tmp_path):
 def test_bad_input_is_refused_before_anything_flies(tmp_path, words, message):
     status, _, err = ics("sweep", *words, "--out", tmp_path / "new")
     assert status == 2 and message in err and not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "values"), [("[0, 0],[0.1, 0]", ("[0, 0]", "[0.1, 0]")), ("../a.yaml,b.yaml", ("../a.yaml", "b.yaml"))]
+)
+def test_a_varied_value_may_be_a_list_or_a_path(text, values):
+    assert Variable.parse(f"name={text}").values == values
