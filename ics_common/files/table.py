@@ -149,7 +149,18 @@ def read_table(path: Path, columns: str = "", max_bytes: int = MAX_BYTES) -> Tab
         _align(table, rows, layout.delimiter)
     except csv.Error as error:
         raise InputError(f"{path}: not a valid table ({error}). Save it again as CSV.") from None
+    if _has_euroc_stamps(table):
+        table.columns[0] = table.columns[0]._replace(unit="ns")
     return table
+
+
+def _has_euroc_stamps(table: Table) -> bool:
+    """The EuRoC data set counts whole nanoseconds, and the header of its ground truth leaves that unsaid."""
+    if table.columns[0].unit or [column.name for column in table.columns[:2]] != ["timestamp", "p_rs_r_x"]:
+        return False
+    stamps = table.texts(0)
+    ends = [int(stamp) for stamp in stamps[:1] + stamps[-1:] if re.fullmatch("[0-9]{1,20}", stamp)]
+    return len(ends) == 2 and ends[1] - ends[0] > 1_000_000  # In seconds, that would be 12 days.
 
 
 def _content(path: Path, text: str) -> tuple[list[str], list[int], list[str]]:

@@ -71,11 +71,15 @@ def find_layout(lines: list[str], comments: list[str]) -> Layout | None:
             return Layout(delimiter, i + 2, len(columns), columns, False)
     # Anything that may be a damaged row counts as data, so that it is reported and not skipped as a title.
     start = next(i for i, row in enumerate(rows) if counts[i] and (len(row) >= width or is_number(row[0])))
+    # A slow sensor in the last columns leaves the usual row's cells empty there.
+    cells = width if delimiter == " " or '"' in lines[body] else lines[body].count(delimiter) + 1
+    width = max(len(row) for row in rows[start:] if len(row) <= cells)
     for comment in reversed(comments):
         for mark in (delimiter, ",", " "):
             titles = split(comment.lstrip(" \t#%/"), mark)
-            if len(titles) == width and not any(map(is_number, titles)) and not _are_units(titles):
-                return Layout(delimiter, start, width, [parse_title(title) for title in titles], True)
+            fits = width <= len(titles) <= (cells if mark == delimiter else width)
+            if fits and not any(map(is_number, titles)) and not _are_units(titles):
+                return Layout(delimiter, start, len(titles), [parse_title(title) for title in titles], True)
     return Layout(delimiter, start, width, [], False)
 
 

@@ -37,6 +37,8 @@ _WORDS = {
     "deg/s": r"dps",
     "v": r"volts?",
 }
+_PER_SECOND = re.compile(r"(?<=.)[ .*·⋅]?s[-−]([12])$")
+"""The end of a unit such as `rad s^-1` or `m·s⁻²`."""
 _BRACKETED = re.compile(r"(.*?)[\[({]([^\[({]*)[\])}]")
 
 
@@ -54,7 +56,9 @@ def plain_name(text: str) -> str:
 
 def plain_unit(text: str) -> str:
     """A unit as `UNITS` spells it, if it is one of those."""
-    text = unicodedata.normalize("NFKC", text).lower().strip(" []()").replace("^", "").replace("º", "°")
+    text = unicodedata.normalize("NFKC", text).lower().strip(" []()").replace("º", "°")
+    text = re.sub(r"\^|\*\*", "", text).replace("/s/s", "/s2")
+    text = _PER_SECOND.sub(lambda power: "/s2" if power[1] == "2" else "/s", text)
     words = [word for word in re.split(r"[/_ ]+", text) if word and word != "in"] or [text]
     return "/".join(next((u for u, form in _WORDS.items() if re.fullmatch(form, word)), word) for word in words)
 

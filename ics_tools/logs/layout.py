@@ -17,16 +17,18 @@ class Role(NamedTuple):
     size: int
     """The number of columns; 0 is any."""
     usual: tuple[str, ...] = ()
-    """Patterns of the names that are found without being told, where * is x, y, z (and w)."""
+    """Patterns of the names that are found without being told, where * is x, y, z (and w). `_rs_` is EuRoC's."""
     required: bool = False
 
 
 ROLES = {
     "time": Role("time", 1, ("t", "time", "timestamp", "stamp"), required=True),
-    "position": Role("length", 3, ("*", "p*", "p_*", "pos_*", "position_*"), required=True),
-    "quaternion": Role(None, 4, ("q*", "q_*", "quat_*", "orientation_*"), required=True),
-    "gyro": Role("rate", 3, ("g*", "gyro_*", "imu_gyro_*", "angular_velocity_*"), required=True),
-    "accel": Role("acceleration", 3, ("a*", "acc_*", "accel_*", "imu_acc_*", "linear_acceleration_*"), required=True),
+    "position": Role("length", 3, ("*", "p*", "p_*", "pos_*", "position_*", "p_rs_r_*"), required=True),
+    "quaternion": Role(None, 4, ("q*", "q_*", "quat_*", "orientation_*", "q_rs_*"), required=True),
+    "gyro": Role("rate", 3, ("g*", "gyro_*", "imu_gyro_*", "angular_velocity_*", "w_rs_s_*"), required=True),
+    "accel": Role(
+        "acceleration", 3, ("a*", "acc_*", "accel_*", "imu_acc_*", "linear_acceleration_*", "a_rs_s_*"), required=True
+    ),
     "motors": Role(None, 0),
     "voltage": Role("voltage", 1, ("voltage", "vbat")),
     "velocity": Role("speed", 3),

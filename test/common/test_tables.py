@@ -98,6 +98,11 @@ def test_a_log_may_have_gaps(read):
     assert np.isnan(read("t,x,y\n0,,n/a\n1,2,NaN\n2,3,4", gaps=True)).sum(axis=0).tolist() == [0, 1, 2]
 
 
+@pytest.mark.parametrize(("header", "columns"), [("# t,x,y\n", ""), ("", "t,x,y")])
+def test_the_last_column_may_be_mostly_empty_without_a_plain_header(read, header, columns):
+    assert read(f"{header}0,1,\n1,2,\n2,3,4\n3,4,\n", columns, gaps=True)[2].tolist() == [2, 3, 4]
+
+
 def test_a_file_over_the_size_limit_is_refused(tmp_path):
     (tmp_path / "big.csv").write_text(CLEAN * 100_000)
     with pytest.raises(InputError, match="limit of 1 MiB"):
@@ -114,12 +119,25 @@ def test_a_file_over_the_size_limit_is_refused(tmp_path):
         ("t_µs", "t", "us"),
         ("gyro_x_rad_s", "gyro_x", "rad/s"),
         ("acc z [m/s²]", "acc_z", "m/s2"),
+        ("w_RS_S_x [rad s^-1]", "w_rs_s_x", "rad/s"),
+        ("ax (m·s⁻²)", "ax", "m/s2"),
+        ("ax [m/s/s]", "ax", "m/s2"),
+        ("ax [m/s**2]", "ax", "m/s2"),
+        ("vx [ms-1]", "vx", "m/s"),
         ("motor_m1", "motor_m1", ""),
         ("q[0]", "q_0", ""),
     ],
 )
 def test_a_title_gives_a_name_and_a_unit(title, name, unit):
     assert parse_title(title)[1:] == (name, unit)
+
+
+@pytest.mark.parametrize(
+    ("first", "last"), [("1403636579000000000", "1403636582000000000"), ("0", "3"), ("1.5", "4.5")]
+)
+def test_a_euroc_header_means_nanoseconds_unless_the_stamps_are_plainly_seconds(tmp_path, first, last):
+    (tmp_path / "data.csv").write_text(f"#timestamp, p_RS_R_x [m], p_RS_R_y [m]\n{first},0,0\n{last},1,0\n")
+    assert np.ptp(read_table(tmp_path / "data.csv").numbers([0], "time")) == pytest.approx(3.0)
 
 
 @given(st.lists(st.sampled_from([*'0123456789,,;\t\n\n .-e"#[]x', "t,x,y\n", "1,2,3\n", "nan"]), max_size=40))
