@@ -13,7 +13,7 @@ from ics_common.signals import Pose
 from ics_common.vehicle import Vehicle
 from ics_controller.tuning import Tuning
 from ics_tools.check.finding import Finding
-from ics_tools.check.rig import Recorder
+from ics_tools.check.rig import Rig
 from ics_tools.check.steps import LINK_TIME, Bench
 
 POLL = 0.01
@@ -30,7 +30,7 @@ class Sample(NamedTuple):
     voltage: float
 
 
-class LinkRig(Recorder):
+class LinkRig(Rig):
     """Gives the autopilot the poses, as a flight would. Hold `lock` to use `link`."""
 
     def __init__(self, vehicle: Vehicle, link: Link, poses: Callable[[], list[Pose]] | None) -> None:

@@ -1,4 +1,4 @@
-"""What the bench test works with: the vehicle's raw sensors and outputs, and the driver's raw poses."""
+"""What the bench test works with: any vehicle's raw sensors and outputs, and the driver's raw poses."""
 
 import threading
 import time
@@ -6,12 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ics_bridge.links.qball2 import PacketChannel
 from ics_common.signals import Pose
-from ics_common.stream import Address, Client
-from ics_common.vehicle import Vehicle
-
-HELLO_PERIOD = 0.05
 
 
 class Recording(NamedTuple):
@@ -27,7 +22,7 @@ class Recording(NamedTuple):
         return cls(*([item for part in parts for item in part[index]] for index in range(4)))  # type: ignore[arg-type]
 
 
-class Recorder(ABC):
+class Rig(ABC):
     """Keeps the link alive in a thread, since the person at the bench takes their time.
 
     Args:
@@ -38,6 +33,7 @@ class Recorder(ABC):
         self._outputs: list[float] | None = None
         self._recording, self._lock = Recording.joined(), threading.Lock()
         self._closing = threading.Event()
+        self._failure: Exception | None = None
         self.has_mocap = poses is not None
         jobs = [self._answer, *([lambda: self._keep(poses())] if poses else [])]
         self._threads = [threading.Thread(target=self._repeat, args=[job], daemon=True) for job in jobs]
@@ -45,7 +41,9 @@ class Recorder(ABC):
             thread.start()
 
     def take(self) -> Recording:
-        """All that has come since the last call."""
+        """All that has come since the last call. Raises the error that has ended a thread, if one has."""
+        if self._failure:
+            raise self._failure
         with self._lock:
             recording, self._recording = self._recording, Recording.joined()
         return recording
@@ -66,8 +64,11 @@ class Recorder(ABC):
             thread.join()
 
     def _repeat(self, job: Callable[[], None]) -> None:
-        while not self._closing.is_set():
-            job()
+        try:
+            while not self._closing.is_set():
+                job()
+        except Exception as error:
+            self._failure = error
 
     def _keep(self, poses: list[Pose]) -> None:
         sound, now = [pose for pose in poses if pose.sound], time.monotonic()
@@ -83,26 +84,3 @@ class Recorder(ABC):
     @abstractmethod
     def _answer(self) -> None:
         """Wait briefly for the vehicle, keep what comes, and answer it."""
-
-
-class Rig(Recorder):
-    """The QBall-2's."""
-
-    def __init__(self, vehicle: Vehicle, address: Address, poses: Callable[[], list[Pose]] | None) -> None:
-        self._stream = Client(address)
-        self._hello = 0.0
-        self.link = PacketChannel(vehicle, self._stream.send)
-        super().__init__(poses)
-
-    def close(self) -> None:
-        super().close()
-        self.link.send(None, time.monotonic())
-        self._stream.close()
-
-    def _answer(self) -> None:
-        data, now = self._stream.receive(HELLO_PERIOD), time.monotonic()
-        packets = self.link.receive(data, now)
-        self._keep_packets(packets, now)
-        if packets or now - self._hello > HELLO_PERIOD:
-            self._hello = now
-            self.link.send(self._outputs, now)

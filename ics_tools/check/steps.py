@@ -1,6 +1,5 @@
 """The guided bench test. Each step says what it found and, where the vehicle file differs, what to write there."""
 
-import time
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from math import atan2, degrees, hypot, radians
@@ -21,17 +20,14 @@ from ics_common.frames import (
     to_euler,
 )
 from ics_common.markers import Markers
-from ics_common.packets import MotorMap
 from ics_common.signals import Pose
 from ics_common.vehicle import Vehicle
 from ics_controller.mission.health import MAX_ARMING_LOSS, MAX_GRAVITY_ERROR, MAX_UP_ERROR, judge_delay
 from ics_controller.tuning import Tuning
 from ics_tools.check.finding import Finding
 from ics_tools.check.mounting import judge_mounting, measure_mounting
-from ics_tools.check.rig import Recorder, Recording, Rig
+from ics_tools.check.rig import Recording, Rig
 
-SPIN_SHARE = 0.08
-SPIN_TIME = 1.0
 LINK_TIME = 2.0
 STILL_TIME = 0.3
 LEAST_TURN = radians(10.0)
@@ -55,7 +51,7 @@ class Move(NamedTuple):
 class Bench:
     """The steps that any vehicle has. `ask` shows a prompt and returns the answer."""
 
-    def __init__(self, vehicle: Vehicle, tuning: Tuning, rig: Recorder, ask: Callable[[str], str]) -> None:
+    def __init__(self, vehicle: Vehicle, tuning: Tuning, rig: Rig, ask: Callable[[str], str]) -> None:
         self._vehicle, self._tuning, self._rig, self._ask = vehicle, tuning, rig, ask
         self._round_trip = 0.0
         self._markers = Markers(vehicle.mocap)
@@ -88,7 +84,7 @@ class Bench:
         return self._judge_axes(subject, key, found, given)
 
     def _judge_axes(self, subject: str, key: str, found: Sequence[str], given: Sequence[str]) -> Finding:
-        return _compare(subject, key, found, given)
+        return compare_with_file(subject, key, found, given)
 
     def _mounting(self, moves: list[Move]) -> list[Finding]:
         vehicle, recordings = self._vehicle, [Recording.joined(*move) for move in moves]
@@ -161,56 +157,6 @@ class Bench:
             raise RefusedError("The link was lost. Check the vehicle's power and its wireless network.")
         return recording
 
-    def _choose(self, question: str, answers: list[str]) -> str:
-        while (answer := self._ask(f"{question} [{'/'.join(answers)}] ").strip().lower()) not in answers:
-            pass
-        return answer
-
-
-class QBall2Bench(Bench):
-    def __init__(self, vehicle: Vehicle, tuning: Tuning, rig: Rig, ask: Callable[[str], str]) -> None:
-        super().__init__(vehicle, tuning, rig, ask)
-        self._channel = rig.link
-
-    def check_link(self, timeout: float) -> list[Finding]:
-        link, deadline = self._channel, time.monotonic() + timeout
-        while not self._rig.record(0.1).packets:
-            if time.monotonic() > deadline:
-                raise RefusedError(f"No link: {link.problem or 'nothing comes; check the address and the model'}.")
-        packets = self._record(LINK_TIME).packets
-        first, last = packets[0], packets[-1]
-        if last.time <= first.time:
-            raise RefusedError("The vehicle's time stands still. Wire the model's Clock to value 4 of the telemetry.")
-        rate = (last.counter - first.counter) / (last.time - first.time)
-        if not link.round_trip:
-            raise RefusedError("The vehicle speaks but accepts no command. Check the model's command packet.")
-        return self._judge_link(link.round_trip, link.loss, rate, last.voltage)
-
-    def check_motors(self) -> list[Finding]:
-        if self._ask("The motors will turn. Type 'off' once EVERY PROPELLER IS OFF: ").strip().lower() != "off":
-            raise RefusedError("No motor was turned. Take the propellers off, and answer 'off'.")
-        rotors, motors = self._vehicle.rotors, MotorMap(self._vehicle)
-        names = [rotor.name.lower() for rotor in rotors]
-        output = motors.to_outputs([SPIN_SHARE] * len(rotors))[0]
-        slots, findings = {}, []
-        for slot in range(len(rotors)):
-            answer = "again"
-            while answer == "again":
-                self._record(SPIN_TIME, [output if index == slot else 0.0 for index in range(len(rotors))])
-                answer = self._choose(f"Output {slot} has run. Which motor turned?", [*names, "none", "again"])
-            if answer == "none":
-                findings.append(Finding("motors", False, f"output {slot} turns nothing; check its wiring"))
-                continue
-            slots[answer] = slot
-            spin, wanted = self._choose("Which way, seen from above?", ["cw", "ccw"]), rotors[names.index(answer)].spin
-            if spin != wanted:
-                findings.append(
-                    Finding("motor spin", False, f"{answer} turns {spin}, but its spin is given as {wanted}")
-                )
-        if missing := [name for name in names if name not in slots]:
-            return [*findings, Finding("motor order", False, f"no output turned {', '.join(missing)}")]
-        return [*findings, _compare("motor order", "link.motor_slots", [slots[name] for name in names], motors.slots)]
-
 
 def _mean(recording: Recording, sensor: str) -> np.ndarray:
     return np.asarray(np.mean([getattr(packet, sensor) for packet in recording.packets], axis=0))
@@ -224,7 +170,7 @@ def _nearest_axis(vector: np.ndarray, least: float) -> str:
     return ("-" if vector[index] < 0.0 else "") + "xyz"[index]
 
 
-def _compare(subject: str, key: str, found: Sequence[object], given: Sequence[object]) -> Finding:
+def compare_with_file(subject: str, key: str, found: Sequence[object], given: Sequence[object]) -> Finding:
     if list(found) == list(given):
         return Finding(subject, True, f"as {key} says")
     return Finding(subject, False, f"write {key}: [{', '.join(map(str, found))}]")

@@ -12,8 +12,7 @@ from ics_common.signals import Pose
 from ics_common.stream import parse_address
 from ics_tools.check.autopilot import AutopilotBench, LinkRig
 from ics_tools.check.finding import Finding
-from ics_tools.check.rig import Rig
-from ics_tools.check.steps import QBall2Bench
+from ics_tools.check.qball2 import QBall2Bench, QBall2Rig
 from ics_tools.commands.common import add_setup_arguments, add_timeout_argument
 from ics_tools.flight.setup import FlightSetup, load_setup
 from ics_tools.ros.availability import require_ros
@@ -56,7 +55,8 @@ def run(arguments: Namespace) -> int:
 def _qball2_steps(arguments: Namespace, setup: FlightSetup, stack: ExitStack) -> Steps:
     if arguments.write_parameters or arguments.only in ("parameters", "arming"):
         raise InputError(f"{arguments.uri} has no autopilot, and so no parameters. Its steps are motors and sensors.")
-    rig = stack.enter_context(closing(Rig(setup.vehicle, parse_address(arguments.uri), _pose_source(arguments, stack))))
+    address, poses = parse_address(arguments.uri), _pose_source(arguments, stack)
+    rig = stack.enter_context(closing(QBall2Rig(setup.vehicle, address, poses)))
     bench = QBall2Bench(setup.vehicle, setup.tuning, rig, _ask)
     return {
         "link": lambda: bench.check_link(arguments.timeout),

@@ -15,7 +15,7 @@ from ics_common.packets import MotorMap
 from ics_common.signals import Imu, Pose
 from ics_common.stream import Server, free_loopback_uri, parse_address
 from ics_common.vehicle import LinkSpec, MocapSpec, load_vehicle
-from ics_tools.check import steps as bench
+from ics_tools.check import qball2 as bench
 from quad_sim.emulators.onboard import OnBoardModel
 
 QBALL = load_vehicle()
@@ -170,6 +170,15 @@ def test_the_wrong_byte_order_is_named(check):
     result, _ = check(replace(QBALL, link=LinkSpec(byte_order="big")), "--timeout", "2")
     assert result.status == 1
     assert "set link.byte_order to big" in result.err
+
+
+@pytest.mark.slow
+def test_a_mocap_topic_that_holds_no_poses_is_named_with_its_type(graph):
+    from std_msgs.msg import String
+
+    graph.client.node.create_publisher(String, "/driver/words", 10)
+    result = ics("check", free_loopback_uri("udp"), "--mocap-topic", "/driver/words", "--timeout", "30")
+    assert result.status == 2 and "/driver/words is a std_msgs/msg/String" in result.err
 
 
 def test_a_vehicle_that_is_not_there_is_said_to_be_silent():
