@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ics_common.frames import GRAVITY, ZERO, Vector, conjugate, multiply, to_matrix
+from ics_common.quaternion_series import without_sign_flips
 from ics_common.signals import Imu, Pose
 
 Array = NDArray[np.float64]
@@ -44,7 +45,7 @@ class Comparison:
         start = imu[0, 0] if len(imu) else 0.0
         self._imu_t, self._gyro, self._accel = imu[:, 0] - start, imu[:, 1:4], imu[:, 4:]
         self._t, self._positions = seen[:, 0] - start, seen[:, 1:4]
-        self._attitudes = _on_one_side(seen[:, 4:])
+        self._attitudes: Array = _unit(without_sign_flips(seen[:, 4:]))
         interval = median(np.diff(self._t).tolist()) if len(seen) > 1 else span
         self._stride = stride = max(round(span / interval), 1)
         self.span = stride * interval
@@ -216,9 +217,3 @@ def _interpolated(at: Array, t: Array, values: Array) -> Array:
 
 def _unit(rows: Array) -> Any:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
-
-
-def _on_one_side(quaternions: Array) -> Array:
-    """Each with the sign that is nearer to the one before."""
-    flips = np.r_[1.0, np.where((quaternions[1:] * quaternions[:-1]).sum(axis=1) < 0.0, -1.0, 1.0)]
-    return np.asarray(_unit(quaternions) * flips.cumprod()[: len(quaternions), None])

@@ -20,7 +20,8 @@ from ics_tools.output import need
 
 Array = NDArray[np.float64]
 
-_WORDY = {topics.FLIGHT_STATE, topics.EVENTS, topics.FLIGHT_INFO, *topics.GAINS.values()}
+_WITH_TEXT = {topics.FLIGHT_STATE, topics.EVENTS, topics.FLIGHT_INFO, *topics.GAINS.values()}
+"""Their signals are kept whole, since they do not fit an array."""
 
 
 class Stream:
@@ -45,7 +46,7 @@ class Stream:
 
     def append(self, signal: Any, sent: int) -> None:
         """Raises `ValueError` for a signal that is not finite, or is shaped unlike the first."""
-        if self.topic in _WORDY:
+        if self.topic in _WITH_TEXT:
             self._signals.append(signal)
             return
         row: list[float] = []

@@ -45,6 +45,8 @@ def run(arguments: Namespace) -> int:
             raise
         warn(f"No margins are shown. {error}")
     recordings = read_logs(arguments.logs, arguments, needs_poses=False)
+    for recording in recordings:
+        recording.drop_foreign_voltages(vehicle)
     with progress_bar(100, "%") as progress:
         result = identify(recordings, vehicle, lambda share: progress(100 * share))
     result.warnings[:0] = [warning for recording in recordings for warning in recording.warnings]

@@ -2,6 +2,7 @@
 
 import json
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 
 from ics_common.errors import InputError
 from ics_common.files.gain_file import read_estimator_options
@@ -11,6 +12,7 @@ from ics_controller.tuning import Tuning
 from ics_tools.bags.info import rebuild
 from ics_tools.commands.common import add_json_argument
 from ics_tools.commands.log_arguments import add_log_arguments, read_logs
+from ics_tools.logs.recording import Recording
 from ics_tools.output import make_folder, user_path, warn
 from ics_tools.ownership import ResultFolder
 from ics_tools.pages.page import graph_objects
@@ -43,22 +45,16 @@ def run(arguments: Namespace) -> int:
         graph_objects()  # A missing library is better named before a long replay than after it.
     vehicle = load_vehicle(arguments.vehicle) if arguments.vehicle else None
     (recording,) = read_logs([arguments.log], arguments, needs_poses=True)
-    if recording.pose_source == "estimate":
-        recording.warnings.append("The log has no motion capture, so the autopilot's own estimate stands in for it.")
-    log = Log.of(recording)
     try:
-        vehicle = vehicle or rebuild(Vehicle, log.info, "vehicle_file")
+        vehicle = vehicle or rebuild(Vehicle, recording.info, "vehicle_file")
     except InputError as error:
-        raise InputError(f"{log.path}: {error} Or name the vehicle with --vehicle.") from None
-    log.poses = [pose for pose in log.poses if pose.sound]
+        raise InputError(f"{recording.path}: {error} Or name the vehicle with --vehicle.") from None
+    if vehicle:
+        recording.drop_foreign_voltages(vehicle)
+    log = Log.of(recording)
     hold_filled_samples(log)
     check_log(log)
-    if log.motors and not vehicle:
-        log.warnings.append("The log has motor commands. Give --vehicle to estimate the mass and inertia from them.")
-    elif arguments.vehicle and not log.motors:
-        log.warnings.append("The log has no motor commands, so the mass and inertia are not estimated.")
-    elif log.motors and not log.battery:
-        log.warnings.append("The log has no battery voltage, so the mass estimate takes the battery to start full.")
+    log.warnings += _what_is_lacking(recording, vehicle, bool(arguments.vehicle))
     options = Tuning().with_published(ESTIMATOR, log.estimator_settings).estimator
     if arguments.gains:
         options = read_estimator_options(arguments.gains, (vehicle or load_vehicle()).gains)
@@ -81,3 +77,18 @@ def run(arguments: Namespace) -> int:
     else:
         print("\n".join(describe(log, summary) + ([f"page: {page}"] if page else [])))
     return 0
+
+
+def _what_is_lacking(recording: Recording, vehicle: Vehicle | None, vehicle_named: bool) -> Iterator[str]:
+    if recording.pose_source == "estimate":
+        yield "The log has no motion capture, so the autopilot's own estimate stands in for it."
+    if not recording.motors:
+        if vehicle_named:
+            yield "The log has no motor commands, so the mass and inertia are not estimated."
+    elif recording.motor_unit != "share":
+        if vehicle_named:
+            yield "The mass and inertia are not estimated from an autopilot's motor commands. Use `ics identify`."
+    elif not vehicle:
+        yield "The log has motor commands. Give --vehicle to estimate the mass and inertia from them."
+    elif not recording.voltage:
+        yield "The log has no battery voltage, so the mass estimate takes the battery to start full."

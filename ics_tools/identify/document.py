@@ -130,10 +130,8 @@ def _add_checks(page: Page, result: Identification) -> None:
     for fit in result.fits:
         smooth = butter(4, min(TOP_HZ + 2.0, 0.4 / fit.model.step), fs=1.0 / fit.model.step, output="sos")
         for trace in fit.held_out():
-            t, (measured, old, new) = (
-                np.arange(len(trace.new)).astype(np.float64) * fit.model.step,
-                sosfiltfilt(smooth, trace[1:], padtype="even"),
-            )
+            t = np.arange(len(trace.new)).astype(np.float64) * fit.model.step
+            measured, old, new = sosfiltfilt(smooth, (trace.measured, trace.old, trace.new), padtype="even")
             lines = [Line("measured", INK, t, measured), Line("new file", colour(0), t, new)]
             panels.append(Panel(_CHANNELS[trace.channel], [*lines, Line("old file", GREY, t, old, dashed=True)]))
     if panels:

@@ -6,7 +6,7 @@ noise and, where the log has a reference, in which that reference asked for the 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,56 +46,73 @@ class Trace(NamedTuple):
     new: Array
 
 
+@dataclass(frozen=True)
 class Dynamics:
-    """`excited` says, for each of the six channels, whether the flights have moved it well enough to learn from."""
+    """A finished fit."""
 
-    def __init__(
-        self,
-        flights: Sequence[Flight],
-        progress: Callable[[float], None] = lambda _: None,
-        most_windows: int = MOST_WINDOWS,
-    ) -> None:
+    fitter: "Fitter"
+    solution: Solution
+    lift: Solution
+    """From the lift alone, which says how steep the thrust curve is."""
+    excited: list[bool]
+    """For each of the six channels, whether the flights have moved it well enough to learn from."""
+
+    @property
+    def model(self) -> MotorModel:
+        return self.fitter.model
+
+    def held_out(self) -> list[Trace]:
+        """For each excited channel, its second liveliest window, as predicted by a fit that leaves those out."""
+        model, windows = self.model, self.fitter.windows
+        measured, predicted = self.fitter.spectra(self.solution.values)
+        liveliness = (self.fitter.clear_cells(measured, predicted) * np.abs(predicted) ** 2).sum(axis=1)
+        picks = {channel: np.argsort(liveliness[:, channel])[-2] for channel in np.flatnonzero(self.excited)}
+        if not picks:
+            return []
+        distances = np.abs(windows.starts[:, None] - windows.starts[list(picks.values())]).min(axis=1)
+        seen = distances > 0.9 * windows.size * model.step
+        values = self.fitter.fit(self.solution.values, seen[:, None, None]).values
+        signals = model.measured(values), model.predicted(model.as_in_file()), model.predicted(values)
+        return [
+            Trace(int(channel), *(signal[window, -windows.size :, channel] for signal in signals))
+            for channel, window in picks.items()
+        ]
+
+
+def fit_dynamics(
+    flights: Sequence[Flight], progress: Callable[[float], None] = lambda _: None, most_windows: int = MOST_WINDOWS
+) -> Dynamics:
+    """In rounds, since each round's errors tell the next which cells stand clear of the noise."""
+    fitter = Fitter(flights, most_windows)
+    everywhere = np.ones((len(fitter.windows), 1, 6), bool)
+    values = {name: unknown.prior for name, unknown in fitter.unknowns.items()}
+    values = fitter.fit(values, everywhere, first=True).values
+    progress(0.3)
+    values = fitter.fit(values, everywhere).values
+    progress(0.6)
+    # The lift alone says how steep the thrust is. The turns would bend the curve to suit the motors' other flaws.
+    lift = fitter.fit(values, everywhere & (np.arange(6) == LIFT), only=OF_LIFT)
+    values["exponent"] = lift.values["exponent"]
+    fitter.unknowns["exponent"] = Unknown(values["exponent"], 1e-5)
+    solution = fitter.fit(values, everywhere)
+    return Dynamics(fitter, solution, lift, [fitter.is_excited(channel, solution.values) for channel in range(6)])
+
+
+class Fitter:
+    """The flights' windows and their model, with the steps of which a fit is made."""
+
+    def __init__(self, flights: Sequence[Flight], most_windows: int) -> None:
         step = min(flight.step for flight in flights)
         chosen = [replace(_liveliest(flight, max(most_windows // len(flights), 16)), step=step) for flight in flights]
         self.slowest_hz = min(1.0 / series.step for f in flights for series in (f.imu, f.commands) if series)
         top_hz = min(TOP_HZ, self.slowest_hz / 5.0) if self.slowest_hz >= LEAST_COMMAND_HZ else 0.0
         self.windows = Windows(np.concatenate([windows.starts for windows in chosen]), step, top_hz)
         self.model = (AutopilotModel if flights[0].kind == "setpoint" else MotorModel)(flights, chosen)
+        self.unknowns = dict(self.model.unknowns)
         self._asked = np.concatenate([self._asked_for(flight, windows) for flight, windows in zip(flights, chosen)])
         self._newest: dict[object, tuple[list[float], Spectra]] = {}
-        self._unknowns = dict(self.model.unknowns)
-        values = {name: unknown.prior for name, unknown in self._unknowns.items()}
-        everywhere = np.ones((len(self.windows), 1, 6), bool)
-        values = self._fit(values, everywhere, first=True).values
-        progress(0.3)
-        values = self._fit(values, everywhere).values
-        progress(0.6)
-        # The lift alone says how steep the thrust is. The turns would bend the curve to suit the motors' other flaws.
-        self.lift = self._fit(values, everywhere & (np.arange(6) == LIFT), only=OF_LIFT)
-        values["exponent"] = self.lift.values["exponent"]
-        self._unknowns["exponent"] = Unknown(values["exponent"], 1e-5)
-        self.solution = self._fit(values, everywhere)
-        values = self.solution.values
-        measured, predicted = self._spectra(values)
-        self._cells = self._clear_cells(measured, predicted)
-        self.excited = [self._is_excited(channel, measured, predicted) for channel in range(6)]
 
-    def held_out(self) -> list[Trace]:
-        """For each excited channel, its second liveliest window, as predicted by a fit that leaves those out."""
-        model, starts = self.model, self.windows.starts
-        liveliness = (self._cells * np.abs(self._spectra(self.solution.values)[1]) ** 2).sum(axis=1)
-        picks = {channel: np.argsort(liveliness[:, channel])[-2] for channel in np.flatnonzero(self.excited)}
-        if not picks:
-            return []
-        seen = np.abs(starts[:, None] - starts[list(picks.values())]).min(axis=1) > 0.9 * self.windows.size * model.step
-        values = self._fit(self.solution.values, seen[:, None, None]).values
-        signals = model.measured(values), model.predicted(model.as_in_file()), model.predicted(values)
-        return [
-            Trace(int(channel), *(signal[window, -self.windows.size :, channel] for signal in signals))
-            for channel, window in picks.items()
-        ]
-
-    def _spectra(self, values: Values) -> tuple[Spectra, Spectra]:
+    def spectra(self, values: Values) -> tuple[Spectra, Spectra]:
         """Measured and predicted. A step of the search changes one of them, so the other is remembered."""
 
         def remembered(signal: Callable[[Values], Array], mounting: bool) -> Spectra:
@@ -115,7 +132,7 @@ class Dynamics:
             asked[..., DRIVEN] = np.stack([z, tilting, tilting, yaw], axis=2)
         return asked
 
-    def _clear_cells(self, measured: Spectra, predicted: Spectra) -> Flags:
+    def clear_cells(self, measured: Spectra, predicted: Spectra) -> Flags:
         size = np.abs(predicted)
         cells = (size > CLEAR * noise_level(measured - predicted)) & (self._asked > 0.2 * size)
         cells[:, 0] = False
@@ -127,9 +144,9 @@ class Dynamics:
         size = np.abs(predicted) * slow[:, None] * (self._asked > 0.05 * np.abs(predicted))
         return np.asarray(size > 0.25 * size.max(axis=(0, 1)))
 
-    def _fit(self, start: Values, allowed: Flags, first: bool = False, only: Sequence[str] = ()) -> Solution:
-        measured, before = self._spectra(start)
-        own = self._first_cells(before) if first else self._clear_cells(measured, before)
+    def fit(self, start: Values, allowed: Flags, first: bool = False, only: Sequence[str] = ()) -> Solution:
+        measured, before = self.spectra(start)
+        own = self._first_cells(before) if first else self.clear_cells(measured, before)
         noise = 0.1 * np.abs(measured).max(axis=(0, 1)) + 1e-9 if first else noise_level(measured - before)
         # How one axis's motion shows in the other channels tells the IMU's place and skew, and nothing else.
         used = own | (own.any(axis=2, keepdims=True) & (self.windows.rad_s > 5.0)[:, None] & (not first))
@@ -141,13 +158,14 @@ class Dynamics:
         sigma[:, 0, TURNING] = np.maximum(sigma[:, 0, TURNING], 0.5)
 
         def misfit(values: Values) -> Spectra:
-            measured, predicted = self._spectra(start | values)
+            measured, predicted = self.spectra(start | values)
             return np.asarray((measured - np.where(own, predicted, before)) / sigma)
 
-        return solve(misfit, used & allowed, {name: self._unknowns[name] for name in only or self._unknowns}, start)
+        return solve(misfit, used & allowed, {name: self.unknowns[name] for name in only or self.unknowns}, start)
 
-    def _is_excited(self, channel: int, measured: Spectra, predicted: Spectra) -> bool:
-        cells = self._cells[..., channel]
+    def is_excited(self, channel: int, values: Values) -> bool:
+        measured, predicted = self.spectra(values)
+        cells = self.clear_cells(measured, predicted)[..., channel]
         rad_s = self.windows.rad_s[np.nonzero(cells)[1]]
         if len(rad_s) < LEAST_CELLS or rad_s.max() < LEAST_BAND * rad_s.min():
             return False

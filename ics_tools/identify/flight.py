@@ -38,11 +38,16 @@ class Flight:
             raise InputError(f"{path}: the accelerometer reads {gravity:.3g} m/s². Check its unit (--unit accel=g).")
         if (turning := np.percentile(np.abs(imu.values[:, :3]), 90)) > 10.0:
             raise InputError(f"{path}: the gyro often reads {turning:.3g} rad/s. Check its unit (--unit gyro=deg/s).")
-        near = np.abs(imu.t - np.median(imu.t)) < 0.5 * LONGEST_LOG_S  # A damaged stamp may be years out.
-        self.recording.imu = self.imu = Series(imu.t[near], imu.values[near])
+
+        def in_the_log(t: Array) -> Flags:
+            """A damaged stamp may be years out."""
+            return np.asarray(np.abs(t - np.median(imu.t)) < 0.5 * LONGEST_LOG_S)
+
+        self.recording.imu = self.imu = imu.where(in_the_log(imu.t)) or imu
         if poses := self.recording.poses:
             sound = (np.abs(np.linalg.norm(poses.values[:, 3:], axis=1) - 1.0) < 0.1) & poses.values[:, :3].any(axis=1)
-            self.recording.poses = Series(poses.t[sound], poses.values[sound]) if sound.sum() > 10 else None
+            sound &= in_the_log(poses.t)
+            self.recording.poses = poses.where(sound) if sound.sum() > 10 else None
         self.step = step_for(self.imu)
         self.t: Array = np.arange(self.imu.t[0], self.imu.t[-1], self.step)
 

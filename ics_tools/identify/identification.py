@@ -10,7 +10,7 @@ from ics_common.files.document import parse_value
 from ics_common.files.schema import build_file
 from ics_common.plausibility import unit_slips
 from ics_common.vehicle import Vehicle
-from ics_tools.identify.dynamics import Dynamics
+from ics_tools.identify.dynamics import Dynamics, fit_dynamics
 from ics_tools.identify.findings import FLY_IDENTIFY, QUANTITIES, Finding, best_of, not_shown
 from ics_tools.identify.flight import Flight
 from ics_tools.identify.motor_findings import COMMANDED, NO_COMMANDS, motor_findings
@@ -55,12 +55,15 @@ def identify(
         if len(flight.windows) >= LEAST_WINDOWS:
             flights.append(flight)
         else:
-            warnings.append(f"{flight.recording.path}: the vehicle is never seen to fly for 4 s on end.")
+            problem = f"{flight.recording.path}: the vehicle is never seen to fly for 4 s on end."
+            warnings.append(problem if flight.kind else f"{problem} {NO_COMMANDS}")
     groups = [group for kind in _KINDS if (group := [flight for flight in flights if flight.kind == kind])]
     findings: list[Finding] = []
-    fits, thrust = [], None
-    for done, group in enumerate(groups):
-        fits.append(fit := Dynamics(group, lambda share, done=done: progress(0.8 * (done + share) / len(groups))))  # type: ignore[misc]
+    fits: list[Dynamics] = []
+    thrust = None
+    for group in groups:
+        fit = fit_dynamics(group, lambda share: progress(0.8 * (len(fits) + share) / len(groups)))
+        fits.append(fit)
         new = list(motor_findings(fit, group))
         findings += [finding for finding in new if not (thrust and finding.name.startswith(("hover", "thrust")))]
         thrust = thrust or Thrust(group[0].kind, fit.model.voltage, group[0].flown)

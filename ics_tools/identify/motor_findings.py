@@ -28,8 +28,8 @@ def hover_command(dynamics: Dynamics, values: Values) -> float:
 def motor_findings(dynamics: Dynamics, flights: Sequence[Flight]) -> Iterator[Finding]:
     model, excited, estimate = dynamics.model, dynamics.excited, dynamics.solution.estimate
     vehicle, values, cure = model.vehicle, dynamics.solution.values, FLY_IDENTIFY
-    if dynamics.slowest_hz < LEAST_COMMAND_HZ:
-        cure = f"The log has only {dynamics.slowest_hz:.0f} Hz. {flights[0].recording.faster_logging}"
+    if dynamics.fitter.slowest_hz < LEAST_COMMAND_HZ:
+        cure = f"The log has only {dynamics.fitter.slowest_hz:.0f} Hz. {flights[0].recording.faster_logging}"
 
     def finding(name: str, shown: bool, unknown: str, scale: float = 1.0) -> Finding:
         return found(name, *estimate(lambda v: scale * v[unknown]), cure) if shown else Finding(name, remark=cure)
@@ -56,9 +56,8 @@ def motor_findings(dynamics: Dynamics, flights: Sequence[Flight]) -> Iterator[Fi
     def turned(name: str, index: int, value: float, sigma: float) -> Finding:
         if excited[3 + index] and values[f"gain_{'xyz'[index]}"] < 0.0:
             return Finding(name, remark=_WRONG_WAY)
-        sigma = hypot(
-            sigma, value * doubt, value * exponent_sigma / exponent
-        )  # A torque is known only as well as the thrust's slope.
+        # A torque is known only as well as the thrust's slope.
+        sigma = hypot(sigma, value * doubt, value * exponent_sigma / exponent)
         return found(name, value, sigma, cure) if excited[3 + index] else Finding(name, remark=cure)
 
     roll, pitch, _ = vehicle.inertia_kg_m2

@@ -12,12 +12,13 @@ from scipy.spatial.transform import Rotation
 
 from ics_common.frames import GRAVITY
 from ics_common.markers import Markers
+from ics_common.quaternion_series import without_sign_flips
 from ics_common.signals import Pose
 from ics_tools.identify.flight import Flight
 from ics_tools.identify.model import lever_acceleration, vector
 from ics_tools.identify.solver import Solution, Unknown, Values, solve
 from ics_tools.identify.windows import TOP_HZ, Flags, Spectra, Windows, noise_level, sampled, unbroken
-from ics_tools.logs.recording import Array, Series, on_one_side
+from ics_tools.logs.recording import Array, Series
 
 MOTION_HZ = TOP_HZ + 1.0
 DRAG_BAND_HZ = 0.1, 0.8
@@ -57,7 +58,7 @@ class Track:
         """The stamps' standard deviation."""
         kept = np.diff(np.maximum.accumulate(stamps), prepend=-np.inf) > 0.1 * period
         self._stamps, values = stamps[kept], poses.values[kept]
-        values[:, 3:] = on_one_side(values[:, 3:])
+        values[:, 3:] = without_sign_flips(values[:, 3:])
         self._curve = CubicSpline(self._stamps, values)
 
     def at(self, t: Array) -> tuple[Array, Rotation]:

@@ -39,14 +39,15 @@ def read_bag(path: Path, namespace: str | None, imu_topic: str, pose_topic: str,
         raise bag.lacks("flight", f"imu ({topics.IMU.type}), under any name", "Record it.")
     named = {(namespace_of(name, stream.topic), stream.topic): stream for name, stream in streams.items()}
     vehicles = [space for space, topic in named if space is not None and topic is topics.IMU]
+    spaces = sorted({space for space, _ in named if space is not None})
     if namespace is not None:
-        spaces = vehicles if not imu_topic else sorted({where for where, _ in named if where is not None})
-        space: str | None = pick_namespace(bag, spaces or [""], namespace)
+        space = pick_namespace(bag, (spaces if imu_topic else vehicles) or [""], namespace)
     elif imu_topic:
-        space = namespace_of("/" + imu_topic.lstrip("/"), topics.IMU)
+        space = _enclosing(imu_topic, spaces)
     else:
         space = pick_namespace(bag, vehicles, None) if vehicles else ""
-    own = {topic: stream for (where, topic), stream in named.items() if where == (space or "")}
+    own = {topic: stream for (where, topic), stream in named.items() if where == space}
+    others = set(vehicles) - {space}
 
     def sensor(topic: Topic[Any], given: str, option: str) -> Stream:
         choices = {name: stream for name, stream in streams.items() if stream.topic is topic}
@@ -54,16 +55,33 @@ def read_bag(path: Path, namespace: str | None, imu_topic: str, pose_topic: str,
             raise InputError(f"{bag.path}: has no {topic.type} on {given}. {suggest(name, choices)}")
         if not given and topic not in own and len(choices) > 1:
             raise InputError(f"{bag.path}: {' and '.join(choices)} are all {topic.type}. Choose one with {option}.")
-        return choices[name] if given else own.get(topic) or next(iter(choices.values()), Stream(topic))
+        if given:
+            return choices[name]
+        # Another vehicle's sensor never stands in for one that this vehicle lacks.
+        stand_ins = [stream for name, stream in choices.items() if namespace_of(name, topic) not in others]
+        if for_replay and topic not in own and not stand_ins:
+            raise InputError(f"{bag.path}: has no {space}/{topic.name}. Name the topic to use with {option}.")
+        return own.get(topic) or next(iter(stand_ins), Stream(topic))
 
     imu, poses = sensor(topics.IMU, imu_topic, "--imu-topic"), sensor(topics.MOCAP, pose_topic, "--pose-topic")
     if imu.went_back:
         raise InputError(f"{bag.path}: the IMU's stamps jump back. Record each launch in a bag of its own.")
     recording = recording_of(bag.path, own | {topics.IMU: imu, topics.MOCAP: poses})
     recording.warnings = bag.warnings
+    elsewhere = [where for where, topic in named if topic is topics.MOTORS and where != space and where not in others]
+    if elsewhere and topics.MOTORS not in own:
+        recording.warnings.append(
+            f"{bag.path}: {elsewhere[0]}/{topics.MOTORS.name} is in another namespace than the IMU, and is left out. "
+            f"To use it, give --namespace {elsewhere[0] or '/'} and --imu-topic."
+        )
     if poses is not own.get(topics.MOCAP):
         recording.pose_source, recording.pose_transit = "tracker", None
     return recording
+
+
+def _enclosing(topic: str, namespaces: list[str]) -> str:
+    """The innermost of these that holds the topic, such as /uav1 for /uav1/mavros/imu/data; or else the root."""
+    return max((space for space in namespaces if f"/{topic.lstrip('/')}".startswith(f"{space}/")), key=len, default="")
 
 
 def recording_of(path: Path, streams: dict[Topic[Any], Stream]) -> Recording:

@@ -35,6 +35,7 @@ _OTHERS = {
 }
 _TELEMETRY = "a MAVLink telemetry log", "Its sensors are too slow. Take the log from the autopilot's card."
 _BAG, _TABLE = "bag", "CSV log"
+_BAG_OPTIONS = "namespace", "imu_topic", "pose_topic"
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ class ReadOptions:
 
     def require_fit(self, kinds: set[str]) -> None:
         """Raises `InputError` for an option that suits none of these kinds of log."""
-        for index, option in enumerate(fields(self)):
-            if getattr(self, option.name) and (_BAG if index < 3 else _TABLE) not in kinds:
+        for option in fields(self):
+            if getattr(self, option.name) and (_BAG if option.name in _BAG_OPTIONS else _TABLE) not in kinds:
                 raise InputError(f"--{option.name.replace('_', '-')} is not for a {min(kinds)}. Leave it out.")
 
 
@@ -80,7 +81,13 @@ def kind_of(path: Path) -> str:
 
 
 def read_log(path: Path, options: ReadOptions, needs_poses: bool) -> Recording:
-    """A log that is cut short gives what it holds, with a warning."""
+    """A log that is cut short or damaged gives what it holds, with a warning."""
+    recording = _read_by_kind(path, options, needs_poses)
+    recording.drop_absurd_rows()
+    return recording
+
+
+def _read_by_kind(path: Path, options: ReadOptions, needs_poses: bool) -> Recording:
     kind = kind_of(path)
     if kind == _BAG:
         return read_bag(path, options.namespace, options.imu_topic, options.pose_topic, needs_poses)

@@ -18,8 +18,16 @@ def read_table_log(path: Path, layout: Layout, header: str, needs_poses: bool) -
     if not table.named:
         raise InputError(f"{path}: has no header. Add one, or name every column in order with --columns.")
     values: dict[str, Array] = {}
+    taken: dict[int, str] = {}
     for name, role in ROLES.items():
         if indices := _find(table, layout, name, role.required and (needs_poses or name not in _POSES)):
+            for index in indices if role.required else ():
+                if index in taken:
+                    raise InputError(
+                        f"{path}: the column '{table.columns[index].title}' is taken for {taken[index]}, and again for "
+                        f"{name}. Name other columns with --column."
+                    )
+                taken[index] = name
             values[name] = table.numbers(indices, role.quantity, layout.units.get(name, ""), gaps=name != "time")
     t = values["time"][:, 0]
     if len(back := np.flatnonzero(np.diff(t) < 0.0)):

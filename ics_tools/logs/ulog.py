@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ics_common.errors import InputError
-from ics_tools.logs.recording import FROM_FRD, Recording, Series, on_one_side
+from ics_common.quaternion_series import without_sign_flips
+from ics_tools.logs.recording import FROM_FRD, Recording, Series
 from ics_tools.output import need
 
 ULOG_MAGIC = b"ULog\x01\x12\x35"
@@ -44,6 +45,7 @@ def read_ulog(path: Path) -> Recording:
     given = (series(topic, *place, *_QUATERNION, signs=_POSE_SIGNS) for topic in _ODOMETRY for place in places)
     seen = next(filter(None, given), None)
     poses = seen or _estimated_poses(series("vehicle_local_position", *"xyz"), series("vehicle_attitude", *_QUATERNION))
+    # Before version 1.14, the digits of PWM_MAIN_OUT list the motors' outputs.
     count = int(parameters.get("CA_ROTOR_COUNT", 0)) or len(str(parameters.get("PWM_MAIN_OUT") or 1234))
     motors = series("actuator_motors", *(f"control[{index}]" for index in range(count)))
     if not motors and (pulses := series("actuator_outputs", *(f"output[{index}]" for index in range(count)))):
@@ -77,7 +79,7 @@ def _open(path: Path) -> Any:
 def _estimated_poses(positions: Series | None, attitudes: Series | None) -> Series | None:
     if not (positions and attitudes):
         return None
-    quaternions = Series(attitudes.t, on_one_side(attitudes.values)).at(positions.t)
+    quaternions = Series(attitudes.t, without_sign_flips(attitudes.values)).at(positions.t)
     return Series(positions.t, np.hstack([positions.values, quaternions]) * _POSE_SIGNS)
 
 

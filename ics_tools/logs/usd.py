@@ -33,8 +33,7 @@ def read_usd(path: Path) -> Recording:
     def series(*names: str, unit: Any = 1.0) -> Series | None:
         holding = [rows for rows in events if set(names) <= set(rows.dtype.names)]
         rows = max(holding, key=len, default=None)
-        with np.errstate(invalid="ignore"):  # Damaged bytes may spell any kind of NaN.
-            found = Series.of(tick * rows["t"], *(rows[name] for name in names)) if rows is not None else None
+        found = Series.of(tick * rows["t"], *(rows[name] for name in names)) if rows is not None else None
         return found and Series(found.t, found.values * unit)
 
     pose_names = "x", "y", "z", "qx", "qy", "qz", "qw"

@@ -13,6 +13,7 @@ STRAIGHT = 0.01
 LEAST_NOISE = 1e-4
 """An IMU with less noise than this is simulated, and may well be straight."""
 MEMORY = 0.5
+"""The thrust in a gap is the median of this many seconds before it."""
 
 
 def hold_filled_samples(log: Log) -> None:

@@ -33,7 +33,7 @@ class Log:
 
     @classmethod
     def of(cls, recording: Recording) -> "Log":
-        """Motor commands are left out unless they are shares of thrust, which is all that the RLS can use."""
+        """Broken poses are left out. So are motor commands that are not shares of thrust, which the RLS needs."""
 
         def rows(series: Series | None) -> Iterable[tuple[float, Any]]:
             return series.rows() if series else ()
@@ -41,7 +41,7 @@ class Log:
         return cls(
             recording.path,
             [Imu(t, row[:3], row[3:]) for t, row in rows(recording.imu)],
-            [Pose(t, row[:3], row[3:]) for t, row in rows(recording.poses)],
+            [pose for t, row in rows(recording.poses) if (pose := Pose(t, row[:3], row[3:])).sound],
             [Motors(*row) for row in rows(recording.motors) if recording.motor_unit == "share"],
             [Battery(t, volts) for t, (volts,) in rows(recording.voltage)],
             recording.states,

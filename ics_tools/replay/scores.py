@@ -9,13 +9,13 @@ from ics_common.signals import Inertia
 from ics_common.vehicle import Vehicle
 from ics_tools.bags.streams import Array, latest
 from ics_tools.flight.score import CLEAR_ARMS, CLEAR_SHARE
-from ics_tools.logs.recording import Series
 from ics_tools.replay.log import Log
 from ics_tools.replay.run import Replay
 
 SETTLING = 0.5
 """The filter starts with no velocity, so nothing is scored for this many seconds."""
 MAX_AGE = 0.1
+"""A state that is older than this many seconds, as in a gap of the IMU, is not scored."""
 
 
 class Errors(NamedTuple):
@@ -60,7 +60,7 @@ def velocity_errors(log: Log, result: Replay) -> Errors | None:
         return None
     errors = {"fusion": _distance(states[usable, 4:7], truth[usable])}
     if log.onboard_velocity:
-        errors["onboard"] = _distance(_interpolated(log.onboard_velocity, t[usable]), truth[usable])
+        errors["onboard"] = _distance(log.onboard_velocity.at(t[usable]), truth[usable])
     return Errors(t[usable], errors)
 
 
@@ -96,10 +96,6 @@ def _states_at(result: Replay, t: Array) -> tuple[Array, Any]:
     stamps = result.states[:, 0]
     index, _ = latest(stamps, t)
     return result.states[index], (t >= stamps[0] + SETTLING) & (t - stamps[index] < MAX_AGE)
-
-
-def _interpolated(velocities: Series, t: Array) -> Array:
-    return np.column_stack([np.interp(t, velocities.t, column) for column in velocities.values.T])
 
 
 def _distance(a: Array, b: Array) -> Array:

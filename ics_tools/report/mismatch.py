@@ -7,7 +7,7 @@ import numpy as np
 from ics_common import topics
 from ics_common.errors import InputError
 from ics_common.vehicle import Vehicle
-from ics_tools.identify.dynamics import Dynamics
+from ics_tools.identify.dynamics import fit_dynamics
 from ics_tools.identify.findings import QUANTITIES
 from ics_tools.identify.flight import Flight
 from ics_tools.identify.identification import LEAST_WINDOWS
@@ -37,7 +37,7 @@ def mismatch_remark(record: FlightRecord, troubled: bool) -> str:
         flight = Flight(replace(recording_of(record.path, record.streams), reference=None), vehicle)
         if not flight.kind or len(flight.windows) < LEAST_WINDOWS:
             return ""
-        fit = Dynamics([flight], most_windows=MOST_WINDOWS)
+        fit = fit_dynamics([flight], most_windows=MOST_WINDOWS)
     except InputError:
         return ""
     thrust, differences = Thrust(flight.kind, fit.model.voltage, vehicle), []

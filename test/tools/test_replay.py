@@ -165,6 +165,7 @@ def test_swapped_gyro_axes_are_caught_on_a_real_flight(shared_data):
         (["--unit", "accel=mm"], "no unit of acceleration"),
         (["--pose-rate", "nan"], "--pose-rate is nan"),
         (["--namespace", "uav1"], "not for a CSV log"),
+        (["--column", "gyro=gx,gy,az"], "'az' is taken for gyro, and again for accel"),
         (["--columns", HEADER.replace("gx gy gz", "p q r")], "--column gyro="),
         (["--columns", HEADER.replace("m1 m2 m3", "px py pz")], "could be x,y,z or px,py,pz"),
     ],
@@ -290,3 +291,42 @@ def test_a_namespace_that_the_bag_lacks_is_refused_though_the_sensors_are_named(
     result = ics("replay", short_flight(), "--namespace", "wrong", *sensors)
     assert result.status == 2
     assert "no vehicle in the namespace wrong" in result.err
+
+
+def test_the_motors_come_from_the_namespace_that_holds_the_named_imu(tmp_path):
+    names = {"/imu": "/uav1/mavros/imu/data"}
+    bag = rewrite(short_flight() / "bag", tmp_path / "bag", lambda name: names.get(name, f"/uav1{name}"))
+    assert replay(bag, "--imu-topic", "/uav1/mavros/imu/data")["mass_kg"] == pytest.approx(1.76, rel=0.015)
+
+
+def test_motors_in_another_namespace_than_the_imu_are_not_dropped_in_silence(tmp_path):
+    bag = rewrite(short_flight() / "bag", tmp_path / "bag", lambda name: name if name == "/imu" else f"/uav1{name}")
+    assert "/uav1/motors is in another namespace" in replay(bag)["warnings"][0]
+    assert replay(bag, "--namespace", "/uav1", "--imu-topic", "/imu")["mass_kg"] == pytest.approx(1.76, rel=0.015)
+
+
+def test_another_vehicles_poses_do_not_stand_in_for_missing_ones(tmp_path):
+    bag = rewrite(short_flight() / "bag", tmp_path / "bag", "/uav1{}".format, {"/imu": "/uav2/imu"}.get)
+    assert "has no /uav2/mocap/pose" in ics("replay", bag, "--namespace", "uav2").err
+
+
+def test_a_log_with_eurocs_names_and_units_needs_no_options(tmp_path):
+    header = ["#timestamp [ns]", *(f"p_RS_R_{a} [m]" for a in "xyz"), *(f"q_RS_{a} []" for a in "xyzw")]
+    header += [*(f"w_RS_S_{a} [rad s^-1]" for a in "xyz"), *(f"a_RS_S_{a} [m s^-2]" for a in "xyz")]
+    log = write_log(tmp_path / "log.csv", scaled([0], 1e9), header + HEADER.split()[14:])
+    assert replay(log, "--pose-rate", "10")["position_error"]["fusion"]["rms_m"] < 0.002
+
+
+def test_a_voltage_in_millivolts_is_named_and_left_out(tmp_path):
+    found = replay(write_log(tmp_path / "log.csv", scaled([18], 1e3)), *MOTORS)
+    assert "--unit voltage=mV" in found["warnings"][0] and not found["at_bound"]
+
+
+def test_a_loggers_placeholders_are_left_out(tmp_path):
+    def spoil(row):
+        if round(row[0] * 100) % 200 == 50:
+            row[[1, 9, 18]] = 3.4e38
+
+    found = replay(write_log(tmp_path / "log.csv", spoil), *MOTORS, "--pose-rate", "10")
+    assert "no sensor can have made" in found["warnings"][0]
+    assert found["position_error"]["fusion"]["rms_m"] < 0.002 and found["mass_kg"] == pytest.approx(1.76, rel=0.015)
