@@ -136,7 +136,7 @@ class Alignment:
         if not airborne:
             self._airborne_since = t
         turns_differ = quarrelling or self._noise.attitude.imu_variance > SUSPECT_GYRO_NOISE**2
-        forces_differ = quarrelling or self._noise.position.imu_variance > SUSPECT_ACCEL_NOISE**2
+        forces_differ = quarrelling or self._noise.accel_variance > SUSPECT_ACCEL_NOISE**2
         rocking, bobbing = self._motion()
         if t < self._rest_until or not (turns_differ or rocking or (forces_differ and bobbing)):
             self._disagreeing.update(t, False)

@@ -13,6 +13,7 @@ from ics_estimator.kalman import VELOCITY, KalmanFilter
 from ics_estimator.noise import SensorNoise
 from ics_estimator.pose_gate import PoseGate
 from ics_estimator.pose_guard import PoseQueue
+from ics_estimator.sideways import SidewaysSmoother
 
 RESTART_AFTER = 0.5
 """With the motors off, the vehicle may be carried about, so an attitude that stays this long is believed."""
@@ -34,6 +35,7 @@ class SensorFusion:
     def __init__(self, vehicle: Vehicle, simulated: bool = False) -> None:
         self._vehicle, self._simulated = vehicle, simulated
         self.noise = SensorNoise(vehicle)
+        self._smoother = SidewaysSmoother(vehicle.period)
         self._start_afresh()
         roll, pitch, yaw = map(radians, vehicle.imu.rotation_deg)
         self._skew = from_euler((roll, pitch, yaw)) if roll or pitch or yaw else None
@@ -83,7 +85,7 @@ class SensorFusion:
         # Most poses are older than the previous sample; applying them first leaves less to run again.
         if self._queue.waiting:
             self._apply_poses()
-        self.filter.predict(imu)
+        self.filter.predict(self._smoother.smooth(imu, self.noise.vibration.accel_variance if self._airborne else 0.0))
         if self._queue.waiting:
             self._apply_poses()
         newest = self._newest_pose
@@ -125,7 +127,7 @@ class SensorFusion:
             accel_bias=kalman.accel_bias,
             gravity=hypot(x, y, z),
             gyro_noise=sqrt(max(noise.vibration.gyro_variance, noise.attitude.imu_variance)),
-            accel_noise=sqrt(max(noise.vibration.accel_variance, noise.position.imu_variance)),
+            accel_noise=sqrt(max(noise.vibration.accel_variance, noise.accel_variance)),
             stamp_jitter=noise.jitter.sigma,
             attitude_gap=self._gate.position.believed.t - self._pose_time,
             pose_delay=self._queue.lag + alignment.lateness + spec.delay_s + self._vehicle.period,

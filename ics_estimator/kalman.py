@@ -106,7 +106,7 @@ class KalmanFilter:
     def __init__(self, vehicle: Vehicle, noise: SensorNoise, imu: Imu, state: Odometry) -> None:
         self._noise, self._period = noise, vehicle.period
         variances = [
-            noise.position.pose_variance,
+            max(noise.sideways.pose_variance, noise.vertical.pose_variance),
             noise.attitude.pose_variance,
             UNKNOWN_SPEED**2,
             vehicle.imu.gyro_bias_rad_s**2,
@@ -117,7 +117,7 @@ class KalmanFilter:
         self.accel_bias: Vector = ZERO
         self._f, self._f_step = np.eye(15), 0.0
         self._q, self._r = np.zeros((15, 15)), np.zeros((6, 6))
-        self._q_of = self._r_of = (0.0, 0.0)
+        self._q_of = self._r_of = ZERO
         self._samples = [imu]
         self.states = [state]
         """From the anchor to the present."""
@@ -163,10 +163,10 @@ class KalmanFilter:
         """A pose's offsets from the anchor, each in units of the standard deviation that is expected of it."""
         px, py, pz, ax, ay, az = self.covariance.diagonal()[:6].tolist()
         noise, (x, y, z), (roll, pitch, yaw) = self._noise, shift, rotation
-        p, a = noise.position.pose_variance, noise.attitude.pose_variance
+        p, h, a = noise.sideways.pose_variance, noise.vertical.pose_variance, noise.attitude.pose_variance
         vx, vy, vz, wx, wy, wz = self._jitter_error()
         return (
-            (x / sqrt(px + p + vx * vx), y / sqrt(py + p + vy * vy), z / sqrt(pz + p + vz * vz)),
+            (x / sqrt(px + p + vx * vx), y / sqrt(py + p + vy * vy), z / sqrt(pz + h + vz * vz)),
             (roll / sqrt(ax + a + wx * wx), pitch / sqrt(ay + a + wy * wy), yaw / sqrt(az + a + wz * wz)),
         )
 
@@ -174,7 +174,9 @@ class KalmanFilter:
         """Apply a pose's offsets from the anchor. Either may be left out."""
         noise, p = self._noise, self.covariance
         r = self._pose_covariance(
-            noise.position.pose_variance if shift else IGNORED, noise.attitude.pose_variance if rotation else IGNORED
+            noise.sideways.pose_variance if shift else IGNORED,
+            noise.vertical.pose_variance if shift else IGNORED,
+            noise.attitude.pose_variance if rotation else IGNORED,
         )
         if noise.jitter.sigma > TIME_TOLERANCE:
             moved = np.array(self._jitter_error())
@@ -247,23 +249,26 @@ class KalmanFilter:
 
     def _process_noise(self) -> NDArray[np.float64]:
         """Q, a density."""
-        gyro, accel = self._noise.attitude, self._noise.position
-        if (variances := (gyro.imu_variance, accel.imu_variance)) != self._q_of:
+        channels = gyro, sideways, vertical = self._noise.attitude, self._noise.sideways, self._noise.vertical
+        if (variances := (gyro.imu_variance, sideways.imu_variance, vertical.imu_variance)) != self._q_of:
             self._q_of, period = variances, self._period
-            wander = BIAS_BANDWIDTH**2 * period
-            gyro_walk = GYRO_BIAS_WALK**2 + wander * (gyro.imu_variance - gyro.least_imu_variance)
-            accel_walk = ACCEL_BIAS_WALK**2 + wander * (accel.imu_variance - accel.least_imu_variance)
-            _set_diagonal(self._q, 0.0, gyro.imu_variance * period, accel.imu_variance * period, gyro_walk, accel_walk)
+            turn, side, up = (period * variance for variance in variances)
+            turn_walk, side_walk, up_walk = (
+                least**2 + BIAS_BANDWIDTH**2 * period * (channel.imu_variance - channel.least_imu_variance)
+                for least, channel in zip((GYRO_BIAS_WALK, ACCEL_BIAS_WALK, ACCEL_BIAS_WALK), channels)
+            )
+            _set_diagonal(
+                self._q, [*ZERO, *[turn] * 3, side, side, up, *[turn_walk] * 3, side_walk, side_walk, up_walk]
+            )
         return self._q
 
-    def _pose_covariance(self, position: float, attitude: float) -> NDArray[np.float64]:
+    def _pose_covariance(self, sideways: float, vertical: float, attitude: float) -> NDArray[np.float64]:
         """R."""
-        if (position, attitude) != self._r_of:
-            self._r_of = position, attitude
-            _set_diagonal(self._r, position, attitude)
+        if (sideways, vertical, attitude) != self._r_of:
+            self._r_of = sideways, vertical, attitude
+            _set_diagonal(self._r, [sideways, sideways, vertical, *[attitude] * 3])
         return self._r
 
 
-def _set_diagonal(matrix: NDArray[np.float64], *variances: float) -> None:
-    """Each variance is for three axes."""
-    matrix.flat[:: len(matrix) + 1] = [variance for variance in variances for _ in "xyz"]
+def _set_diagonal(matrix: NDArray[np.float64], values: list[float]) -> None:
+    matrix.flat[:: len(matrix) + 1] = values

@@ -30,15 +30,16 @@ class ChannelNoise:
     Args:
         imu, pose: the least standard deviations of one sample.
         most_imu, most_pose: the greatest.
+        axes: how many of an innovation's three numbers belong to this channel. The others must be 0.
         window: innovations that last this many seconds are slow. Between poses about as far apart, the IMU's drift
             hides their own noise, which is then left as it is.
     """
 
-    def __init__(self, imu: float, pose: float, most_imu: float, most_pose: float, window: float) -> None:
+    def __init__(self, imu: float, pose: float, most_imu: float, most_pose: float, window: float, axes: int) -> None:
         self.imu_variance = self.least_imu_variance = imu**2
         self.pose_variance = self._least_pose_variance = pose**2
         self._most_imu_variance, self._most_pose_variance = max(imu, most_imu) ** 2, max(pose, most_pose) ** 2
-        self._window = window
+        self._window, self._axes = window, axes
         self._slow = self._last = ZERO
 
     def learn(self, innovation: Vector, dt: float) -> None:
@@ -48,11 +49,11 @@ class ChannelNoise:
         old = exp(-dt / self._window)
         new, (a, b, c) = sqrt(1.0 - old * old), self._slow
         self._slow = a, b, c = old * a + new * x, old * b + new * y, old * c + new * z
-        slow_power = (a * a + b * b + c * c) / 3.0
+        slow_power = (a * a + b * b + c * c) / self._axes
         variance = self.imu_variance
         if slow_power > RAISE_ABOVE or variance > self.least_imu_variance:
             self.imu_variance = _adapted(variance, slow_power, dt, self.least_imu_variance, self._most_imu_variance)
-        fast_power, variance = dist(innovation, self._last) ** 2 / 6.0, self.pose_variance
+        fast_power, variance = dist(innovation, self._last) ** 2 / (2 * self._axes), self.pose_variance
         if dt < 0.75 * self._window and (fast_power > RAISE_ABOVE or variance > self._least_pose_variance):
             self.pose_variance = _adapted(variance, fast_power, dt, self._least_pose_variance, self._most_pose_variance)
         self._last = innovation
@@ -115,9 +116,17 @@ class SensorNoise:
     def __init__(self, vehicle: Vehicle) -> None:
         imu, mocap = vehicle.imu, vehicle.mocap
         # Sensors are never perfect, and a filter told that they are stops listening to poses.
-        self.position = ChannelNoise(max(imu.accel_noise_m_s2, 1e-2), mocap.position_noise_m, 30.0, 0.005, 0.05)
+        self.sideways, self.vertical = (
+            ChannelNoise(max(imu.accel_noise_m_s2, 1e-2), mocap.position_noise_m, 30.0, 0.005, 0.05, axes)
+            for axes in (2, 1)
+        )
         self.attitude = ChannelNoise(
-            max(imu.gyro_noise_rad_s, 1e-4), radians(mocap.attitude_noise_deg), 1.0, radians(2.0), 0.2
+            max(imu.gyro_noise_rad_s, 1e-4), radians(mocap.attitude_noise_deg), 1.0, radians(2.0), 0.2, 3
         )
         self.vibration = Vibration(vehicle.period)
         self.jitter = StampJitter(mocap.rate_hz, mocap.jitter_s)
+
+    @property
+    def accel_variance(self) -> float:
+        """The mean of the three axes."""
+        return (2.0 * self.sideways.imu_variance + self.vertical.imu_variance) / 3.0

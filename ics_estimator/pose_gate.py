@@ -132,7 +132,9 @@ class PoseGate:
         if good_position or good_attitude:
             kalman.correct(shift if good_position else None, rotation if good_attitude else None)
         if good_position:
-            noise.position.learn(_clipped(shift_sigmas), dt)
+            x, y, z = _clipped(shift_sigmas)
+            noise.sideways.learn((x, y, 0.0), dt)
+            noise.vertical.learn((0.0, 0.0, z), dt)
         if good_attitude:
             noise.attitude.learn(_clipped(rotation_sigmas), dt)
         return good_position and good_attitude

@@ -5,7 +5,8 @@ approximants. The Kalman filter adds no lag, since the IMU drives it. Each loop 
 at the plant, where the RLS, the observer and the predicting filters count against its margin because they compare
 the motion with a model, and at the law's output, where they cannot hide a law that is poorly damped.
 
-Rotor drag is left out, and so is the term that cancels it.
+Rotor drag is left out, and so are the term that cancels it and the smoothing of the accelerometer's x and y, which
+read nothing else.
 """
 
 from dataclasses import dataclass

@@ -2,10 +2,14 @@ import numpy as np
 import pytest
 from support import fly
 
+from ics_common.frames import ZERO
 from ics_common.powertrain import Powertrain
-from ics_common.signals import Battery
+from ics_common.signals import Battery, Imu
 from ics_common.vehicle import load_vehicle
 from ics_estimator.changes import payload_change
+from ics_estimator.sideways import SidewaysSmoother
+from ics_tools.flight.setup import load_setup
+from ics_tools.tuning.trials import fly_trial
 
 QBALL = load_vehicle()
 BRIEF = ("scenario.mission.climb_s=3", "scenario.mission.landing_s=4", "scenario.wind.speed_m_s=0")
@@ -61,3 +65,20 @@ def test_the_slow_observer_quickens_while_a_wind_sets_in():
         return next(d.force[0] for d in log["estimate/disturbance"] if d.t - log["flight_state"][-1].takeoff_time > 8)
 
     assert found("true") > 0.85 and found("false") < 0.6
+
+
+def test_sideways_vibration_is_smoothed_in_the_air_and_a_steady_drag_is_kept():
+    smoother, readings = SidewaysSmoother(0.005), []
+    for t in 0.005 * np.arange(1000):
+        shaken = Imu(t, ZERO, (1.0 + 2.8 * np.sin(100.0 * t), 0.0, 9.81))
+        readings.append(smoother.smooth(shaken, vibration_variance=4.0).accel[0])
+    assert np.mean(readings[600:]) == pytest.approx(1.0, abs=0.02) and np.std(readings[600:]) < 0.15
+    assert smoother.smooth(shaken, vibration_variance=0.04) is shaken
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("hertz", [85, 185])
+def test_the_motors_stay_quiet_even_where_vibration_aliases_to_a_slow_beat(hertz):
+    settings = ["scenario.mission.path.loops=1", f"scenario.effects.vibration_hz={hertz}"]
+    trial = fly_trial(load_setup("figure_eight_rough", settings=settings))
+    assert trial.landed and trial.step_noise < 0.02 and trial.limited_share < 0.01
