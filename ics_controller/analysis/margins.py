@@ -17,6 +17,10 @@ from ics_controller.analysis.transfer import Polynomial, Transfer, is_hurwitz
 from ics_controller.tuning import Tuning
 
 INNER_FIRST = (*AXES[ATTITUDE], *AXES[POSITION])
+ROTOR_SHARE = 2.0 / 3.0
+"""A cascade always has less phase at the rotors than in either of its loops, so it is held to this share of theirs."""
+ROTOR_MARGIN_DEG = 10.0
+"""The most that the gate asks there. With less, the paper's law has crashed in the rough world."""
 
 _OMEGA = np.logspace(-2.5, 3.5, 600)
 _POWERS = ((1j * _OMEGA) ** np.arange(24)[:, None]).view(float)
@@ -38,6 +42,8 @@ class Margins:
     lower_gain_margin_db: float
     """How far it may fall."""
     delay_margin_s: float
+    rotor_margin_deg: float = inf
+    """For x and y: the phase margin at the rotors, with this loop and the tilt that carries it both closed."""
 
     @property
     def name(self) -> str:
@@ -101,8 +107,12 @@ def margins(vehicle: Vehicle, tuning: Tuning, axes: Iterable[str] = INNER_FIRST)
     results = []
     for axis in filter(modelled_axes(vehicle, tuning).__contains__, axes):
         carriers = ("",) if axis not in ("x", "y") else ("roll",) if axis == "y" and len(tilts) == 1 else tilts
-        found = (loop_margins(model.loop(axis, through)) for through in carriers)
-        results.append(min(found, key=lambda result: result.phase_margin_deg))
+        loops = [model.loop(axis, through) for through in carriers]
+        worst = min(map(loop_margins, loops), key=lambda result: result.phase_margin_deg)
+        if worst.through and worst.stable and not vehicle.onboard:
+            cascades = (cascade_margins(model, model.loop(loop.through), loop) for loop in loops)
+            worst = replace(worst, rotor_margin_deg=min(cascade.phase_margin_deg for cascade in cascades))
+        results.append(worst)
     return results
 
 
@@ -125,6 +135,11 @@ def objection(results: Iterable[Margins], min_phase_margin: float, min_gain_marg
             return (
                 f"{result.name} has too little margin (gain margin {result.gain_margin_db:.1f} dB, though {where}; "
                 f"the least is {min_gain_margin:g} dB)"
+            )
+        if result.rotor_margin_deg < (least := min(ROTOR_SHARE * min_phase_margin, ROTOR_MARGIN_DEG)):
+            return (
+                f"{result.name} has too little margin (phase margin {result.rotor_margin_deg:.1f}° at the rotors, "
+                f"with the tilt loop; the least there is {least:.3g}°)"
             )
     return ""
 

@@ -18,7 +18,7 @@ from ics_common.options import AXES, POSITION
 from ics_common.vehicle import Vehicle
 from ics_controller.analysis.law_model import model_of, modelled_axes
 from ics_controller.analysis.linear_model import LinearModel, Loop
-from ics_controller.analysis.margins import Margins, cascade_margins, loop_margins
+from ics_controller.analysis.margins import ROTOR_SHARE, Margins, cascade_margins, loop_margins
 from ics_controller.analysis.noise import NoiseModel
 from ics_controller.analysis.response import OMEGA, bandwidth, settling_time
 from ics_controller.backstepping.gains import AxisGains
@@ -77,7 +77,7 @@ class Goal:
         Its gain must be able to fall by more than half, as it does while the motors saturate.
         """
         return Goal(
-            min(self.cascade_margin_deg, 2.0 / 3.0 * self.phase_margin_deg),
+            min(self.cascade_margin_deg, ROTOR_SHARE * self.phase_margin_deg),
             gain_margin_db=max(self.gain_margin_db, 7.0),
         )
 

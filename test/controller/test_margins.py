@@ -141,3 +141,11 @@ def test_the_command_draws_unstable_gains_too(tmp_path):
     page = (tmp_path / "margins.html").read_text()
     assert status == 1 and "unstable" in out
     assert all(text in page for text in ("Open loops", "Step responses", "Where the x gains can go", "present gains"))
+
+
+def test_gains_with_margin_in_each_loop_but_not_at_the_rotors_are_refused():
+    setup = load_setup("hover", "paper_tuned", settings=["gains.x.kd=7"])
+    x = margins(setup.vehicle, setup.tuning, ["x"])[0]
+    assert x.phase_margin_deg > 15 and x.gain_margin_db > 2 and x.rotor_margin_deg == pytest.approx(6.9, abs=0.2)
+    with pytest.raises(RefusedError, match="9° at the rotors"):
+        check_stability(setup.vehicle, setup.tuning)
