@@ -38,6 +38,7 @@ import fault_table
 WORLDS = ("builtin", "mujoco")
 NEVER = Fault("nan_commands", at_s=86_400.0)
 """A flight is wired for faults only if it has one from the start."""
+RAISED = {"outcome": "raised", "failsafes": []}
 GIVE_UP_S = 60.0
 CLIMB_S = 3.0
 TABLE_LANDS_AFTER_S = 2.0
@@ -174,7 +175,7 @@ def unavoidable(case, result):
 def print_random(cases, results):
     tally, others = Counter(), []
     for case in cases:
-        result = results.get(case.number, {"outcome": "raised", "failsafes": []})
+        result = results.get(case.number, RAISED)
         cause = unavoidable(case, result) if result["outcome"] == "crashed" else ""
         tally[f"{result['outcome']} {cause}".strip()] += 1
         if result["outcome"] in ("crashed", "incomplete", "raised") and not cause:
@@ -187,31 +188,27 @@ def print_random(cases, results):
 
 
 def print_table(cases, results):
-    print("| Fault | Failsafes | Last one after, s | Outcome | Worst error, cm | Drift, m | Touch-down, m/s |")
-    print("|---|---|---|---|---|---|---|")
-    exceptions = []
-    for index, row in enumerate(fault_table.ROWS):
-        numbers = [case.number for case in cases if case.number % 1000 == index]
-        flown = [results[number] for number in numbers if number in results]
-
-        def worst(key, wanted=True, unit=1.0, digits=2, flown=flown):
-            values = [result[key] for result in flown if result[key] is not None]
-            return f"{unit * max(values):.{digits}f}" if values and wanted else ""
-
+    """Rows of one kind share a line, with the worst of their figures. The journal has each flight's."""
+    print("| Faults | Failsafes | Outcome | Worst error, cm | Drift, m | Touch-down, m/s |\n|" + "---|" * 6)
+    kinds, exceptions = defaultdict(list), []
+    for case in cases:
+        row, result = fault_table.ROWS[case.number % 1000], results.get(case.number, RAISED)
+        kinds[row.failsafes, row.outcome, row.stray > 0.01].append((row.name, result))
+        if (result["outcome"], tuple(result["failsafes"])) != (row.outcome, row.failsafes):
+            exceptions.append(f"{case.number}: {row.name}: {result['outcome']} {result['failsafes']}")
+    for (failsafes, outcome, _), flown in kinds.items():
+        error, drift, speed = (
+            max(result.get(key) or 0.0 for _, result in flown) for key in ("error_m", "drift_m", "touchdown_m_s")
+        )
         cells = [
-            row.name,
-            ", ".join(f"`{name}`" for name in row.failsafes),
-            worst("reaction_s", row.failsafes and row.outcome != "not_flown"),
-            row.outcome,
-            worst("error_m", row.outcome == "landed", 100.0, 1),
-            worst("drift_m", row.outcome in ("failsafe", "crashed")),
-            worst("touchdown_m_s"),
+            "; ".join(dict(flown)),
+            ", ".join(f"`{name}`" for name in failsafes),
+            outcome,
+            f"{100.0 * error:.0f}" if outcome == "landed" else "",
+            f"{drift:.1f}" if outcome in ("failsafe", "crashed") else "",
+            f"{speed:.2f}" if speed else "",
         ]
         print("| " + " | ".join(cells) + " |")
-        for number in numbers:
-            result = results.get(number, {"outcome": "raised", "failsafes": []})
-            if (result["outcome"], tuple(result["failsafes"])) != (row.outcome, row.failsafes):
-                exceptions.append(f"{number}: {row.name}: {result['outcome']} {result['failsafes']}")
     print(f"\n{len(exceptions)} of {len(cases)} flights differ from their row", *exceptions, sep="\n")
 
 

@@ -52,7 +52,7 @@ ROWS = [
     Row("Link down for 0.06 s", fault("link_down", duration_s=0.06), "landed"),
     Row("30% packet loss each way", fault("packet_loss", value=0.3), "failsafe", ("packet_loss",), 2.5),
     Row("Link 30 ms slower each way", fault("link_delay", value=0.03), "failsafe", ("slow_link", "backup"), 0.4),
-    Row("The same from the start", "{kind: link_delay, value: 0.03}", "not_flown", ("not_armed",), 21),
+    Row("Link 30 ms slower from the start", "{kind: link_delay, value: 0.03}", "not_flown", ("not_armed",), 21),
     Row("Link down for 0.15 s", fault("link_down", duration_s=0.15), "crashed", ("link_lost",), 0.2),
     Row("Link lost", fault("link_down"), "crashed", ("link_lost",), 0.3),
     Row("Occlusion of 0.3 s", fault("mocap_hidden", duration_s=0.3), "landed", GAP, 0.2),
@@ -67,7 +67,7 @@ ROWS = [
     Row("Pose clock set forward by 0.2 s", fault("mocap_clock_step", value=0.2), "landed"),
     Row("Poses 70 ms later", fault("mocap_delay", value=0.07), "landed", stray=0.05),
     Row("Poses 0.2 s later", fault("mocap_delay", value=0.2), "failsafe", LATE, 4.0),
-    Row("The same with true stamps", fault("mocap_delay", value=0.2, true_stamps=True), "failsafe", LATE, 2.0),
+    Row("Poses 0.2 s later, truly stamped", fault("mocap_delay", value=0.2, true_stamps=True), "failsafe", LATE, 2.0),
     undeclared("Poses 100 ms late, with 15 declared", "pose_delay_s=0.085", "landed", stray=0.25),
     # The 10 cm stay in the true height, and the vehicle bobs until the offset has been measured.
     undeclared("Markers 10 cm above the centre", "marker_offset_m=[0, 0, 0.1]", "landed", stray=0.14),
