@@ -2,8 +2,9 @@
 
 from math import dist, hypot, radians, sqrt, tan
 
-from ics_common.frames import GRAVITY, Vector, blend
-from ics_common.signals import Battery
+from ics_common.filters import low_pass_share
+from ics_common.frames import GRAVITY, Vector, add, blend, rotate, scale, subtract, unrotate
+from ics_common.signals import Battery, Odometry
 from ics_common.vehicle import Vehicle
 
 MIN_LIFT = 0.25
@@ -12,6 +13,8 @@ STEERING_LIFT = 0.85
 """When feedback takes the upward force below this share of the path's, the tilt is kept and not the sideways force."""
 BLIND_TILT = radians(5.0)
 """Without motion capture, the most that feedback may tilt the vehicle beyond its trim against the wind."""
+TRIM_BANDWIDTH = 1.5
+"""In rad/s: quick enough for a gust, and too slow for vibration."""
 
 
 class ForceLimits:
@@ -53,8 +56,27 @@ def steadied(force: Vector, mass: float, climb: float) -> Vector:
     return share * x, share * y, z
 
 
-def near_trim(force: Vector, mass: float, trim: Vector) -> Vector:
-    """The nearest force within `BLIND_TILT` of the sideways force `trim`, which stands against the wind."""
-    centre = trim[0], trim[1], force[2]
-    distance, room = dist(force, centre), tan(BLIND_TILT) * max(force[2], MIN_LIFT * mass * GRAVITY)
-    return force if distance <= room else blend(centre, force, room / distance)
+class BlindTrim:
+    """Without motion capture, keeps the force within `BLIND_TILT` of the one that stands against the wind.
+
+    A dead-reckoned velocity drifts, but its changes are the accelerometer's. Across the thrust's axis they are the
+    drag, so the trim can follow a wind that rises or falls during the descent.
+    """
+
+    def __init__(self, odometry: Odometry, trim: Vector) -> None:
+        """`trim` is the last one learnt with poses, as an acceleration."""
+        self._last, self._trim = odometry, trim
+
+    def follow_wind(self, odometry: Odometry) -> None:
+        last, self._last = self._last, odometry
+        if (dt := odometry.t - last.t) > 0.0:
+            force = add((0.0, 0.0, GRAVITY), subtract(odometry.velocity, last.velocity), 1.0 / dt)
+            x, y, _ = unrotate(odometry.attitude, force)
+            # More than gravity is no drag, but a knock or a returning pose.
+            against = rotate(odometry.attitude, scale((x, y, 0.0), -GRAVITY / max(hypot(x, y), GRAVITY)))
+            self._trim = blend(self._trim, against, low_pass_share(TRIM_BANDWIDTH, dt))
+
+    def limit(self, force: Vector, mass: float) -> Vector:
+        centre = mass * self._trim[0], mass * self._trim[1], force[2]
+        distance, room = dist(force, centre), tan(BLIND_TILT) * max(force[2], MIN_LIFT * mass * GRAVITY)
+        return force if distance <= room else blend(centre, force, room / distance)

@@ -96,7 +96,7 @@ class ControllerPart(TunedPart):
         self.input(topic, partial(setattr, self, attribute), Use.NEXT_STEP, self.vehicle.slow_period, required=True)
 
     def _after_step(self, t: float, airborne: bool, lean: tuple[float, float] = (0.0, 0.0)) -> None:
-        if self.tuner.step(t, airborne, lean):
+        if self.tuner.step(t, airborne, lean, self.controller.strained):
             self._warning = self.tuner.objection() or unchecked(self.tuner.tuning)
             self._show_tuning()
         if self._terms_clock.due(t) and self._publish_terms.receivers:

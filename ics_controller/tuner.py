@@ -19,7 +19,7 @@ from ics_controller.analysis.margins import (
     margins,
     stand_in_warning,
 )
-from ics_controller.analysis.oscillation import OscillationDetector
+from ics_controller.analysis.oscillation import OscillationDetector, StrainWatch
 from ics_controller.backstepping.law import ControlLaw
 from ics_controller.gain_fade import FADE_TIME
 from ics_controller.idle_settings import remark_on_idle_settings
@@ -47,10 +47,11 @@ class Tuner:
         self._axes = tuning.law.axes if guest and tuning.law else AXES[node]
         self._detector = OscillationDetector(1.0)
         self._lean_detector = OscillationDetector(_LEAN_FLOOR, quick_only=True)
+        self._strain = StrainWatch()
         self._listening_clock = vehicle.slow_clock(stagger=2)
         self._trusted = self.tuning = tuning
         self._t = self._delay = 0.0
-        self._untried = False
+        self._untried = self._doubted = False
         self.events: list[Event] = guest.events if guest else []
         """What happened since the caller last cleared this list."""
 
@@ -122,12 +123,15 @@ class Tuner:
             self._retune(tuning, FADE_TIME)
             self.events.append(Event(self._t, "gain_change", "; ".join(changes)))
         self.tuning = tuning
+        if changes:
+            checked = tuning.position.stability_check and tuning.attitude.stability_check
+            self._doubted = not checked and bool(self.objection())
 
-    def step(self, t: float, airborne: bool, lean: tuple[float, float] = (0.0, 0.0)) -> bool:
+    def step(self, t: float, airborne: bool, lean: tuple[float, float] = (0.0, 0.0), strained: bool = False) -> bool:
         """Call after each control step. Returns whether the tuning has changed by itself.
 
         `lean` is the tilt towards x and y beyond the path's need. A quick swing shows there long before it moves the
-        vehicle, and even while softened feedback keeps it from growing.
+        vehicle, and even while softened feedback keeps it from growing. `strained` says that the loop is at a limit.
         """
         self._t = t
         if self._guest and (law := self.tuning.law) and law.relieved != self._guest.relieved:
@@ -137,24 +141,37 @@ class Tuner:
             if airborne and self._listening_clock.due(t):
                 self._detector.listen(self._errors(), self._vehicle.slow_period)
                 self._lean_detector.listen(lean, self._vehicle.slow_period)
+                self._strain.listen(strained, self._vehicle.slow_period)
             return False
         if self._untried or not airborne:
             # Gains that were changed on the floor, or before any step, are first tried at the next take-off.
             self._untried = False
             self._watch()
             return False
-        index = self._detector.update(t, self._errors())
-        if index is None and (index := self._lean_detector.update(t, lean)) is None:
+        if (axis := self._oscillating_axis(t, lean, strained)) is None:
             return False
         self._detector.stop()
         self._revert()
-        text = f"{self._axes[index]} oscillates after a gain change. The previous gains are back in force."
+        text = f"{axis} oscillates after a gain change. The previous gains are back in force."
         if objection := self.objection():
             text += f" Even so, {objection}: land."
         self.events.append(Event(t, "failsafe/oscillation", text, Level.WARN))
         return True
 
+    def _oscillating_axis(self, t: float, lean: tuple[float, float], strained: bool) -> str | None:
+        errors = self._errors()
+        index = self._detector.update(t, errors)
+        if index is None:
+            index = self._lean_detector.update(t, lean)
+        if index is not None:
+            return self._axes[index]
+        if not self._strain.update(strained, self._vehicle.period):
+            return None
+        changed = [axis for axis in self._axes if self.tuning.gains[axis] != self._trusted.gains[axis]]
+        return max(changed or self._axes, key=lambda axis: abs(errors[self._axes.index(axis)]))
+
     def _watch(self) -> None:
+        self._strain.watch(self._doubted)
         self._detector.watch(self._t, len(self._axes))
         self._lean_detector.watch(self._t, 2)
 

@@ -113,3 +113,29 @@ class OscillationDetector:
                 self.stop()
                 return index
         return None
+
+
+class StrainWatch:
+    """Tells when a loop spends far more time at its limits than it did before a change.
+
+    Saturation breaks up the rhythm of a violent oscillation, so that its swings may match no pattern until too late.
+    """
+
+    MEMORY_S = 0.4
+    LEAST_SHARE, LEAST_DOUBTED_SHARE = 0.8, 0.3
+    """Of the time. A test step strains sound gains too, so less is allowed only of those that the gate objects to."""
+
+    def __init__(self) -> None:
+        self._usual = self._recent = 0.0
+        self._most = inf
+
+    def listen(self, strained: bool, dt: float) -> None:
+        self._usual += low_pass_share(1.0 / UNREST_MEMORY, dt) * (strained - self._usual)
+
+    def watch(self, doubted: bool) -> None:
+        self._recent = 0.0
+        self._most = (self.LEAST_DOUBTED_SHARE if doubted else self.LEAST_SHARE) + UNREST_FACTOR * self._usual
+
+    def update(self, strained: bool, dt: float) -> bool:
+        self._recent += low_pass_share(1.0 / self.MEMORY_S, dt) * (strained - self._recent)
+        return self._recent > self._most

@@ -71,11 +71,13 @@ class AttitudeController:
         """The battery's voltage once the rotors give this thrust."""
         return max(self._powertrain.voltage_at(clamp(thrust / self._full_thrust, 0.0, 1.0)), 0.1)
 
+    @property
+    def saturated(self) -> bool:
+        return self.thrust > 0.0 and self._mixer.saturated
+
     def terms(self, t: float) -> Terms:
         p, i, d = ((x, y, z) for x, y, z in self.law.pid_terms())
-        return Terms(
-            t, p, i, d, self._feedforward, self.thrust + self._surplus, self.thrust > 0.0 and self._mixer.saturated
-        )
+        return Terms(t, p, i, d, self._feedforward, self.thrust + self._surplus, self.saturated)
 
     def _reset(self) -> None:
         self.law.reset()

@@ -2,7 +2,7 @@
 
 from math import hypot
 
-from ics_common.frames import GRAVITY, ZERO, Vector, add, aim_thrust, clamp, heading, scale, subtract
+from ics_common.frames import GRAVITY, ZERO, Vector, add, aim_thrust, clamp, heading, subtract
 from ics_common.options import POSITION, PositionOptions
 from ics_common.signals import (
     FLYING,
@@ -18,14 +18,14 @@ from ics_common.signals import (
 )
 from ics_common.vehicle import Vehicle
 from ics_controller.additions.feedforward import acceleration_ahead
-from ics_controller.additions.gentle import Softening, slowed
+from ics_controller.additions.gentle import UPSET_RATE, Softening, slowed
 from ics_controller.additions.lead import response_bandwidth, response_time
 from ics_controller.additions.prediction import VelocityFilter
 from ics_controller.additions.setpoint_motion import SetpointMotion
 from ics_controller.additions.touchdown import FirmTouchdown
 from ics_controller.backstepping.law import ControlLaw
 from ics_controller.backstepping.uncertainty import position_uncertainty
-from ics_controller.force_limits import ForceLimits, near_trim, steadied
+from ics_controller.force_limits import BlindTrim, ForceLimits, steadied
 from ics_controller.tuning import Tuning
 
 SPOOL_TIME = 0.3
@@ -61,6 +61,7 @@ class PositionController:
         self._thrust = 0.0
         self._saturated = False
         self._feedforward = ZERO
+        self._blind_trim: BlindTrim | None = None
         self._softening, self._touchdown = Softening(), FirmTouchdown()
         self._setpoint_motion = SetpointMotion(self._options, self._tilt_lead, self._vehicle.slow_period)
         if self._velocity_filter:
@@ -86,7 +87,9 @@ class PositionController:
 
         e1, e1_dot = slowed(*self._errors(odometry, now, mass, state.blind), speeds)
         wanted = subtract(self._force(e1, e1_dot, now, mass, dt), disturbance.force)
-        force = self._limited(wanted, now, state, mass, disturbance, dt)
+        if state.blind:
+            self._follow_wind_blind(odometry, mass, disturbance)
+        force = self._limited(wanted, now, state, mass, dt)
         # Eqs. (17) and (18), at the measured heading, so that a heading error does not misdirect the thrust.
         thrust, angles = hypot(*force), aim_thrust(force, yaw)
 
@@ -99,6 +102,11 @@ class PositionController:
         self._t, self._thrust = t, thrust * min((t - state.takeoff_time) / SPOOL_TIME, 1.0)
         angles = angles[0], angles[1], now.yaw
         return AttitudeSetpoint(t, max(self._thrust, 1e-6), angles, rates, accelerations, True, airborne)
+
+    @property
+    def strained(self) -> bool:
+        """Whether the force is at a limit, or the feedback is being softened because the tilt swings too fast."""
+        return self._saturated or self._setpoint_motion.turning > UPSET_RATE
 
     def terms(self, t: float) -> Terms:
         p, i, d = ((x, y, z) for x, y, z in self.law.pid_terms())
@@ -117,14 +125,17 @@ class PositionController:
         vx, vy, vz = self.law.acceleration(e1, e1_dot, self._feedforward, dt, h)
         return mass * vx, mass * vy, mass * (vz + GRAVITY)
 
-    def _limited(
-        self, wanted: Vector, now: Reference, state: FlightState, mass: float, disturbance: Disturbance, dt: float
-    ) -> Vector:
+    def _follow_wind_blind(self, odometry: Odometry, mass: float, disturbance: Disturbance) -> None:
+        if self._blind_trim is None:
+            dx, dy, dz = self.law.d_hat
+            self._blind_trim = BlindTrim(odometry, add((-dx, -dy, -dz), disturbance.force, -1.0 / mass))
+        self._blind_trim.follow_wind(odometry)
+
+    def _limited(self, wanted: Vector, now: Reference, state: FlightState, mass: float, dt: float) -> Vector:
         """The force that the vehicle may give. d̂ adapts, but never towards what is cut off."""
         force = wanted = steadied(wanted, mass, now.acceleration[2])
-        if state.blind:
-            dx, dy, dz = self.law.d_hat
-            force = near_trim(force, mass, scale(add(disturbance.force, (dx, dy, dz), mass), -1.0))
+        if self._blind_trim:
+            force = self._blind_trim.limit(force, mass)
         force = self._limits.apply(force, mass)
         self._saturated = force != wanted
         if state.airborne and not state.blind:

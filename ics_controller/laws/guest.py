@@ -67,6 +67,11 @@ class GuestController:
         """Our own law has taken over, until the vehicle is down."""
         self.events: list[Event] = []
 
+    @property
+    def strained(self) -> bool:
+        """Whether the law's command is being cut."""
+        return self._limits.saturated and self._flown is not None and not self.relieved
+
     def add_battery(self, battery: Battery) -> None:
         self._ours.add_battery(battery)
         self._inner.add_battery(battery)

@@ -29,6 +29,11 @@ class InnerLoop:
         self.thrust = 0.0
         self._saturated = False
 
+    @property
+    def strained(self) -> bool:
+        """Whether our attitude loop has a motor at its limit."""
+        return self.attitude.saturated
+
     def add_battery(self, battery: Battery) -> None:
         self.attitude.add_battery(battery)
 

@@ -59,6 +59,7 @@ class CommandLimits:
         commands, idle = _numbers("commands", given, len(self._vehicle.rotors)), self._vehicle.motors.idle
         if not MOTOR_RANGE[0] <= min(commands) <= max(commands) <= MOTOR_RANGE[1]:
             raise BadCommandError(f"a motor command of {max(commands, key=abs):.4g}, but they run from 0 to 1")
+        self.saturated = not idle < min(commands) <= max(commands) < 1.0
         return tuple(idle + spool * (clamp(u, idle, 1.0) - idle) for u in commands)
 
     def _within_tilt(self, roll: float, pitch: float, yaw: float) -> Vector:

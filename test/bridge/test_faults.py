@@ -49,10 +49,10 @@ def test_each_fault_ends_as_the_table_says(row):
 
 def test_the_manual_has_every_row_with_its_failsafes_and_outcome():
     lines = (ROOT / "docs" / "safety.md").read_text().splitlines()
-    cells = {line.split("|")[1].strip(): line.split("|")[2:] for line in lines if line.count("|") == 8}
+    rows = [[cell.strip() for cell in line.split("|")[1:4]] for line in lines if line.count("|") == 7]
+    listed = {name: (failsafes, outcome) for names, failsafes, outcome in rows for name in names.split("; ")}
     for row in ROWS:
-        failsafes, _, outcome = (cell.strip() for cell in cells[row.name][:3])
-        assert (failsafes, outcome) == (", ".join(f"`{name}`" for name in row.failsafes), row.outcome)
+        assert listed[row.name] == (", ".join(f"`{name}`" for name in row.failsafes), row.outcome)
 
 
 def test_the_bridge_and_the_emulator_add_nothing_to_the_papers_experiment():
@@ -148,3 +148,10 @@ def test_a_fault_that_could_not_be_acted_out_is_refused(fault, words):
     result = ics("sim", "hover", "--set", f"scenario.faults=[{fault}]")
     assert result.status == 2
     assert words in result.err
+
+
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_descent_without_poses_leans_into_a_wind_that_rises_during_it(seed):
+    faults = fault("mocap_hidden"), fault("gust", value=4, at_s=6.6)
+    seen = fly_faults(", ".join(faults), "scenario.roughness=1", seed=seed)
+    assert seen.summary.outcome == "failsafe" and seen.summary.touchdown_speed_m_s < 1.3

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from fault_table import fault, fly_faults
 
-from ics_controller.analysis.oscillation import WATCH_TIME, OscillationDetector
+from ics_controller.analysis.oscillation import WATCH_TIME, OscillationDetector, StrainWatch
 
 
 def alarm(signal):
@@ -52,3 +52,21 @@ def test_the_previous_gains_come_back_and_are_published():
     assert [settings.values["gains.pitch.k1"] for settings in seen.log["gains/attitude_controller"]] == [30, 20, 30]
     assert "previous gains are back" in seen.summary.failsafes[0]["message"]
     assert seen.summary.outcome == "landed"
+
+
+def seconds_to_notice_strain(share_before, share_after, doubted):
+    watch, draw = StrainWatch(), np.random.default_rng(0).random
+    for _ in range(1000):
+        watch.listen(draw() < share_before, 0.02)
+    watch.watch(doubted)
+    return next((0.005 * step for step in range(2000) if watch.update(draw() < share_after, 0.005)), None)
+
+
+def test_saturation_after_a_change_is_noticed_sooner_if_the_gate_objects_to_it():
+    assert seconds_to_notice_strain(0.0, 0.6, doubted=True) < 0.4
+    assert seconds_to_notice_strain(0.0, 0.6, doubted=False) is None
+    assert seconds_to_notice_strain(0.0, 1.0, doubted=False) < 0.7
+
+
+def test_saturation_that_was_there_before_a_change_is_not_blamed_on_it():
+    assert seconds_to_notice_strain(0.3, 0.3, doubted=True) is None
