@@ -1,6 +1,7 @@
 """Follow the report's advice for three rounds, from random gains that are badly tuned but pass both gates.
 
-The vehicles take turns, and every second set flies in the rough world.
+The vehicles take turns, and every second set flies in the rough world. The tables give the mean error as a share of
+the first flight's.
 """
 
 import argparse
@@ -59,18 +60,34 @@ def follow(seed: int) -> list[float]:
         setup = replace(setup, tuning=tuning)
 
 
+def summarize(title: str, runs: dict[int, list[float]]) -> None:
+    """A set with no advice keeps its error. A flight that did not land has an infinite one."""
+    landed = {seed: np.array(errors) / errors[0] for seed, errors in runs.items() if np.isfinite(errors[0])}
+    unadvised = sum(len(errors) == 1 for errors in runs.values())
+    print(f"\n{title}: {len(runs)} sets, {unadvised} with no advice, {len(runs) - len(landed)} not landed at first.")
+    if not landed:
+        return
+    print("  rounds  median  worst  its set  raised by over 5%")
+    for rounds in range(1, ROUNDS + 1):
+        shares = {seed: errors[: rounds + 1][-1] for seed, errors in landed.items()}
+        worst, raised = max(shares, key=shares.__getitem__), sum(share > 1.05 for share in shares.values())
+        print(f"  {rounds:6}  {np.median(list(shares.values())):6.2f}  {shares[worst]:5.2f}  {worst:7}  {raised:17}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=100)
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first set")
     parser.add_argument("--jobs", type=int, default=2)
     given = parser.parse_args()
+    seeds = range(given.first, given.first + given.sets)
     with ProcessPoolExecutor(given.jobs) as pool:
-        runs = list(pool.map(follow, range(given.sets)))
-    once = [errors[1] / errors[0] for errors in runs if len(errors) > 1 and np.isfinite(errors[0])]
-    print(f"No advice for {sum(len(errors) == 1 for errors in runs)} of {len(runs)}.")
-    print(f"Followed once, the error is {np.median(once):.2f} of what it was, and {max(once):.2f} at worst.")
-    last = [errors[-1] / errors[0] for errors in runs if np.isfinite(errors[0])]
-    print(f"After up to {ROUNDS} rounds it is {np.median(last):.2f} in the median.")
+        runs = dict(zip(seeds, pool.map(follow, seeds)))
+    summarize("All", runs)
+    for world, rough in (("Calm", 0), ("Rough", 1)):
+        summarize(world, {seed: errors for seed, errors in runs.items() if seed % 2 == rough})
+    for index, vehicle in enumerate(VEHICLES):
+        summarize(vehicle, {seed: errors for seed, errors in runs.items() if seed % 3 == index})
 
 
 if __name__ == "__main__":

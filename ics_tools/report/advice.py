@@ -2,31 +2,36 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
-from math import degrees
-
-import numpy as np
+from math import degrees, hypot
 
 from ics_common import topics
-from ics_common.options import ATTITUDE, AXES, LAW_PREFIX, POSITION
+from ics_common.options import AXES, POSITION
 from ics_common.vehicle import Vehicle
-from ics_controller.analysis.margins import INNER_FIRST, margins, unchecked
+from ics_controller.analysis.law_model import modelled_axes
+from ics_controller.analysis.margins import margins, unchecked
 from ics_controller.tuning import Tuning
-from ics_tools.bags.streams import Array
+from ics_tools.report.forecast import Forecast
+from ics_tools.report.limits import SIDEWAYS, TILTS, Limits
 from ics_tools.report.mismatch import mismatch_remark
+from ics_tools.report.readings import LEAST_TIME, Reading, motor_load, node_of, read_axes
 from ics_tools.report.record import FlightRecord
-from ics_tools.report.remedies import GOOD_DAMPING, STEP, Remedy, calm, damping, gate_objection, stiffen
-from ics_tools.report.sensors import SATURATED, judge_sensors
-from ics_tools.report.symptoms import ANGLE_FLOOR, LENGTH_FLOOR, Symptom, find_symptoms
+from ics_tools.report.remedies import GOOD_DAMPING, Change, calm, damping, gate_objection, rounded, route, usual_cures
+from ics_tools.report.retuning import Search
+from ics_tools.report.sensors import SATURATED, SensorFindings, judge_sensors
+from ics_tools.report.symptoms import Symptom
 
-LEAST_TIME = 5.0
-"""Less flight than this with one set of gains says too little about them, unless they oscillate."""
-LEAST_OSCILLATION_TIME = 0.5
 POOR_DAMPING = 0.1
 """Above this ratio, swings that keep no time are put down to noise and gusts, where the sensors show any."""
+SIMPLE_BENEFIT = 0.25
+"""A symptom's usual cure, a change of one gain, is advised alone if it takes this share off the mean error."""
+CLEAR_BENEFIT = 0.2
+"""Any other change must take off this share."""
+CALMING_BENEFIT = 0.1
+"""Against the swings of a loop that is not poorly damped, this share is enough."""
+LEAST_SAVING_M = 0.0005
+"""Without a symptom, it is not worth another flight to save less of the mean error than this."""
+_TWINS = {"x": "y", "y": "x", "roll": "pitch", "pitch": "roll"}
 NO_HIGHER_GAINS = "Higher gains would add to the motors' noise, so lessen the vibration first."
-USUAL_CROSSOVER = 3.0
-"""In rad/s, for a loop that has no model."""
 
 
 @dataclass(frozen=True)
@@ -49,77 +54,227 @@ class Review:
 
 
 def review(record: FlightRecord) -> Review:
-    """Inner loops come first, and each piece of advice is judged with the earlier ones followed."""
+    """Oscillations come first, and each piece of advice is judged with the earlier ones followed."""
     vehicle, flown = record.vehicle, record.tuning
     remarks = list(_saturation(record))
     if vehicle is None or flown is None:
         missing = "vehicle (flight_info)" if vehicle is None else "gains (gains/...)"
         remarks.append(f"No advice: the bag lacks the {missing}, so no change could be checked.")
         return Review([], judge_sensors(record, unstable=False).remarks + remarks)
-    readings = dict(_read_axes(record, vehicle, flown))
+    readings = read_axes(record, vehicle, flown)
     objection = gate_objection(vehicle, flown)
-    partners = _partners(record)
-    ratios = {} if flown.law else {axis: damping(vehicle, flown, partners.get(axis, (axis,))) for axis in readings}
-    steady = any(symptom.steady for _, symptoms in readings.values() for symptom in symptoms)
+    ratios = {} if flown.law else {axis: damping(vehicle, flown, reading.loops) for axis, reading in readings.items()}
+    steady = any(symptom.steady for reading in readings.values() for symptom in reading.symptoms)
     poorly_damped = [axis for axis, ratio in ratios.items() if ratio < POOR_DAMPING]
     sensors = judge_sensors(record, unstable=bool(objection or steady or poorly_damped))
     if sensors.decisive:
         return Review([], sensors.remarks)
+    for axis, reading in readings.items():
+        if sensors.suspects and axis not in poorly_damped:
+            reading.symptoms[:] = [found for found in reading.symptoms if found.kind != "oscillation" or found.steady]
     if mismatch := mismatch_remark(record, steady or record.summary.outcome == "crashed"):
         remarks.insert(0, mismatch)
+    # Without a symptom, only the model speaks for a change. It must then hold, and it knows an autopilot less well.
+    model_holds = not (remarks or objection or steady or record.summary.failsafes or vehicle.onboard)
     if objection:
         remarks.append(f"These gains fail the stability gate: {objection}.")
     elif poorly_damped:
-        remarks.append(f"By the linear model these gains leave {' and '.join(poorly_damped)} barely damped.")
-    if flown.law:
+        remarks.append(f"By the linear model these gains leave {_listed(poorly_damped)} barely damped.")
+    if flown.law:  # The remedies are for our own gains.
         remarks.append(_other_law(flown))
-    advice: list[Advice] = []
-    calmed: set[str] = set()
-    tuning = flown
-    for axis, (error, symptoms) in readings.items():
-        loops = partners.get(axis, (axis,))
-        if sensors.suspects and axis not in poorly_damped:
-            symptoms = [symptom for symptom in symptoms if symptom.kind != "oscillation" or symptom.steady]
-        if not symptoms or axis in calmed:
-            continue
-        symptom = symptoms[0]
-        swings = symptom.kind == "oscillation"
-        if flown.law:  # The remedies are rules for our own gains.
-            advice.append(Advice(axis, symptom.kind, _finding(axis, symptom), ""))
-            continue
-        calmed.update(loops if swings else ())
-        if sensors.suspects and (ratios[axis] >= GOOD_DAMPING if swings else sensors.noisy_motors):
-            words = _not_a_gain(sensors.suspects) if swings else NO_HIGHER_GAINS
-            advice.append(Advice(axis, symptom.kind, _finding(axis, symptom), words))
-            continue
-        remedy = calm(vehicle, tuning, loops) if swings else stiffen(vehicle, tuning, loops, symptom.kind, error)
-        advice.append(_advice(record, tuning, axis, symptom, remedy))
-        tuning = remedy.tuning if remedy else tuning
+        found = {axis: reading.symptoms[0] for axis, reading in readings.items() if reading.symptoms}
+        advice = [Advice(axis, symptom.kind, _finding(axis, symptom), "") for axis, symptom in found.items()]
+        tuning = flown
+    else:
+        adviser = _Adviser(record, vehicle, flown, readings, sensors)
+        adviser.calm_oscillations()
+        for group in (("yaw",), SIDEWAYS, ("z",)) if record.summary.outcome != "crashed" else ():
+            adviser.lessen_error(group, without_symptom=model_holds and group != ("yaw",))
+        advice, tuning = adviser.advice, adviser.tuning
+        remarks += adviser.remarks
     if failsafes := ", ".join(dict.fromkeys(failsafe["name"] for failsafe in record.summary.failsafes)):
         remarks.append(f"The flight met a failsafe ({failsafes}). Find its cause before you tune.")
-    if not (advice or any(len(error) * STEP >= LEAST_TIME for error, _ in readings.values())):
+    if not (advice or any(reading.trace.duration >= LEAST_TIME for reading in readings.values())):
         remarks.append(f"No advice: the last gains flew for less than {LEAST_TIME:g} s.")
     elif not (advice or remarks):
-        remarks.append("Nothing to tune: no axis oscillates, overshoots or strays enough to matter.")
+        remarks.append("Nothing to tune: no axis has a symptom, and no safe change of gains would clearly help.")
     return Review(advice, remarks + sensors.remarks, None if tuning is flown else tuning)
 
 
-def _read_axes(
-    record: FlightRecord, vehicle: Vehicle, flown: Tuning
-) -> Iterator[tuple[str, tuple[Array, list[Symptom]]]]:
-    """Each axis that flew for long enough, with its error and its symptoms."""
-    for axis in INNER_FIRST:
-        t, error = _error(record, axis)
-        if len(t) * STEP < LEAST_OSCILLATION_TIME:
-            continue
-        floor = LENGTH_FLOOR if axis in AXES[POSITION] else ANGLE_FLOOR
-        crossover = next((found.crossover_rad_s for found in margins(vehicle, flown, [axis])), USUAL_CROSSOVER)
-        symptoms = find_symptoms(t, error, floor, crossover or USUAL_CROSSOVER)
-        if (
-            axis in ("roll", "pitch") or len(t) * STEP < LEAST_TIME
-        ):  # The position loops make up for slow errors in tilt.
-            symptoms = [symptom for symptom in symptoms if symptom.kind == "oscillation"]
-        yield axis, (error, symptoms)
+class _Adviser:
+    """Gathers the advice for our own law. `tuning` has all of it followed."""
+
+    def __init__(
+        self,
+        record: FlightRecord,
+        vehicle: Vehicle,
+        flown: Tuning,
+        readings: dict[str, Reading],
+        sensors: SensorFindings,
+    ) -> None:
+        self.advice: list[Advice] = []
+        self.remarks: list[str] = []
+        """The symptoms that no gain would cure."""
+        self.tuning = flown
+        self._namespace, self._vehicle, self._readings, self._sensors = record.namespace, vehicle, readings, sensors
+        self._load = motor_load(record, vehicle)
+        self._treated: set[str] = set()
+        # An unstable loop's error has no disturbance to work back to.
+        traces = {
+            axis: reading.trace
+            for axis, reading in readings.items()
+            if axis in modelled_axes(vehicle, flown) and axis not in TILTS and reading.trace.duration >= LEAST_TIME
+            if damping(vehicle, flown, reading.loops) > 0.0
+        }
+        self._forecast = Forecast(vehicle, flown, traces)
+
+    def calm_oscillations(self) -> None:
+        for axis, reading in self._readings.items():
+            symptom = self._symptom(axis)
+            if symptom and symptom.kind == "oscillation" and axis not in self._treated:
+                self._calm(axis, symptom, reading.loops)
+
+    def lessen_error(self, group: tuple[str, ...], without_symptom: bool) -> None:
+        """By a symptom's usual cure where that does much, and otherwise by the best gains near the present ones."""
+        axes = tuple(axis for axis in group if axis in self._readings and axis not in self._treated)
+        if self._sensors.noisy_motors:
+            self._explain(axes, NO_HIGHER_GAINS)
+            return
+        for axis in axes:
+            self._try_usual_cure(axis)
+        axes = tuple(axis for axis in axes if axis not in self._treated)
+        has_symptom = any(map(self._symptom, axes))
+        if has_symptom or without_symptom:
+            self._search(axes, has_symptom)
+        self._explain(axes, "No change of gains that keeps the margins and quiet motors would clearly help.")
+
+    def _calm(self, axis: str, symptom: Symptom, loops: tuple[str, ...]) -> None:
+        vehicle, before, outer = self._vehicle, self.tuning, loops[-1:]
+        ratio = damping(vehicle, before, loops)
+        if self._sensors.suspects and ratio >= GOOD_DAMPING:
+            self._explain((axis,), _not_a_gain(self._sensors.suspects))
+            self._treated.update(loops)
+            return
+        change = None
+        if outer[0] in self._forecast.present and not gate_objection(vehicle, before, loops):
+            # Where the model blames a tilt for the swings, the whole cascade is best retuned at once.
+            retune = axis in TILTS and ratio < GOOD_DAMPING and not self._sensors.noisy_motors
+            if retune and self._search(SIDEWAYS, has_symptom=True):
+                return
+            change = calm(vehicle, before, loops, lambda new: self._forecast.benefit(new, outer) >= CALMING_BENEFIT)
+            if not change and ratio >= POOR_DAMPING and not (symptom.steady and axis in outer):
+                if axis in TILTS:
+                    self._explain((axis,), "No calmer gains would hold the position better.")
+                return
+        change = change or calm(vehicle, before, loops, lambda _: True)
+        if change:
+            promise = f"the least damping ratio goes from {ratio:.2f} to {damping(vehicle, change.tuning, loops):.2f}"
+            self._advise(axis, change, promise)
+            if twin := self._mirrored(before, change):
+                self._advise(_TWINS[axis], twin, f"that keeps it tuned like {change.axis}")
+                self._treated.update(_TWINS[each] for each in loops)
+        else:
+            self._explain(
+                (axis,),
+                "No change of its gains passes both gates and damps it. "
+                "Check the vehicle file's motor lag and delays with `ics identify`, and try `ics tune`.",
+            )
+        self._treated.update(loops)
+
+    def _try_usual_cure(self, axis: str) -> None:
+        symptom, before = self._symptom(axis), self.tuning
+        if not symptom or axis in self._treated or axis not in self._forecast.present:
+            return
+        limits = Limits(self._vehicle, before, axis, self._load, has_symptom=True, lenient=True)
+        for change in usual_cures(self._vehicle, before, axis, symptom.kind):
+            twin = self._mirrored(before, change) if _TWINS.get(axis) in self._forecast.present else None
+            changes = [change, twin] if twin else [change]
+            after, axes = changes[-1].tuning, tuple(each.axis for each in changes)
+            if limits.allow(after) and self._forecast.benefit(after, axes) >= SIMPLE_BENEFIT:
+                for each in changes:
+                    self._advise(each.axis, each, self._promise(each.axis, after))
+                return
+
+    def _mirrored(self, before: Tuning, change: Change) -> Change | None:
+        """Axes that are tuned alike stay so, since the next flight may meet its wind from another side."""
+        twin = _TWINS.get(change.axis)
+        if twin is None or twin in self._treated or not before.alike(change.axis, twin):
+            return None
+        return route(self._vehicle, change.tuning, twin, change.gains)
+
+    def _search(self, axes: tuple[str, ...], has_symptom: bool) -> bool:
+        """Advise the best gains near the present ones, if they clearly help."""
+        vehicle = self._vehicle
+        if not (axes := tuple(axis for axis in axes if axis in self._forecast.present and axis not in self._treated)):
+            return False
+        least = CLEAR_BENEFIT
+        if not has_symptom:
+            least = max(least, LEAST_SAVING_M / hypot(*(self._forecast.present[axis] for axis in axes)))
+        if least >= 1.0:
+            return False
+        ours = modelled_axes(vehicle, self.tuning)
+        tilts = tuple(tilt for tilt in TILTS if tilt in ours and tilt not in self._treated and axes[0] in SIDEWAYS)
+        for lenient in (False, True):
+            limits = Limits(vehicle, self.tuning, axes[0], self._load, has_symptom, lenient)
+            if changes := Search(vehicle, self.tuning, axes, tilts, self._forecast, limits).changes(least):
+                break
+        for change in changes:
+            self._advise(change.axis, change, self._promise(change.axis, changes[-1].tuning))
+        if changes:
+            self._explain(axes, "The change of roll and pitch is the cure.")
+            self._treated.update(axes + tilts)
+        return bool(changes)
+
+    def _promise(self, axis: str, after: Tuning) -> str:
+        (found,) = margins(self._vehicle, after, [axis])
+        kept = f"margins of {found.phase_margin_deg:.0f}° and {found.gain_margin_db:.0f} dB"
+        benefit = self._forecast.benefit(after, (axis,)) if axis in self._forecast.present else 0.0
+        return f"about {benefit:.0%} less mean error, with {kept}" if benefit >= 0.01 else f"that leaves it {kept}"
+
+    def _advise(self, axis: str, change: Change, promise: str) -> None:
+        old = self.tuning.gains[change.axis].as_dict()
+        whose = "" if change.axis == axis else f"{change.axis}'s "
+        new = change.tuning.gains[change.axis]
+        # Where the lines have to go by k1, k2 and gamma, the words still give kp, ki and kd.
+        as_pid = {name: rounded(getattr(new, name)) for name in ("kd", "kp", "ki")}
+        words = _change_in_words(whose, old, as_pid if "k2" in change.gains else change.gains)
+        named = {f"gains.{change.axis}.{name}": value for name, value in change.gains.items()}
+        node = f"{self._namespace}/{node_of(change.axis)}"
+        commands = [f"ros2 param set {node} {name} {value!r}" for name, value in named.items()]
+        self.advice.append(Advice(axis, *self._diagnosis(axis), f"{words.capitalize()}: {promise}.", named, commands))
+        self.tuning = change.tuning
+        self._treated.add(axis)
+
+    def _explain(self, axes: tuple[str, ...], words: str) -> None:
+        """For each symptom that has no advice yet."""
+        if left := [axis for axis in axes if self._symptom(axis) and axis not in self._treated]:
+            self.remarks.append(" ".join([*(self._diagnosis(axis)[1] for axis in left), words]))
+            self._treated.update(left)
+
+    def _symptom(self, axis: str) -> Symptom | None:
+        return next(iter(self._readings[axis].symptoms), None) if axis in self._readings else None
+
+    def _diagnosis(self, axis: str) -> tuple[str, str]:
+        if symptom := self._symptom(axis):
+            return symptom.kind, _finding(axis, symptom)
+        if axis in TILTS:
+            return "inner_loop", f"The position loops act through {axis}."
+        mean = abs(self._readings[axis].trace.error).mean() if axis in self._readings else 0.0
+        return "slack", f"{axis} is off by {100 * mean:.2g} cm on average."
+
+
+def _change_in_words(whose: str, old: dict[str, float], new: dict[str, float]) -> str:
+    steps, last_verb = [], ""
+    for name, value in new.items():
+        verb = "keep" if rounded(old[name]) == value else "raise" if value > old[name] else "lower"
+        figures = f"at {value:g}" if verb == "keep" else f"from {old[name]:.3g} to {value:g}"
+        steps.append(f"{'' if verb == last_verb else verb} {whose}{name} {figures}".strip())
+        last_verb = verb
+    return _listed(steps)
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
 
 
 def _not_a_gain(suspects: list[str]) -> str:
@@ -144,57 +299,6 @@ def _saturation(record: FlightRecord) -> Iterator[str]:
             )
 
 
-def _error(record: FlightRecord, axis: str) -> tuple[Array, Array]:
-    """The longest stretch in the air since this loop's gains last changed, in seconds after take-off."""
-    if axis not in ("roll", "pitch"):
-        t, error = record.tracking.t, record.tracking.error[:, ("x", "y", "z", "yaw").index(axis)]
-    elif attitude := record.attitude:
-        t, error = attitude.t, (attitude.actual - attitude.setpoint)[:, ("roll", "pitch").index(axis)]
-    else:
-        return np.zeros(0), np.zeros(0)
-    history = [
-        (
-            settings.t,
-            [value for name, value in settings.values.items() if name.startswith((f"gains.{axis}.", LAW_PREFIX))],
-        )
-        for settings in record.signals(topics.GAINS[_node(axis)])
-    ]
-    changed = max((when for (_, old), (when, new) in pairwise(history) if old != new), default=-np.inf)
-    usable = np.isfinite(error) & (t > changed) & record.airborne(t)
-    t, error = t[usable] - record.start, error[usable]
-    if not len(t):
-        return t, error
-    stretch = max(np.split(np.arange(len(t)), np.flatnonzero(np.diff(t) > 0.5) + 1), key=len)
-    even = np.arange(t[stretch[0]], t[stretch[-1]], STEP)
-    return even, np.interp(even, t, error)
-
-
-def _partners(record: FlightRecord) -> dict[str, tuple[str, str]]:
-    """For each of roll, pitch, x and y, its cascade at the heading that was flown."""
-    turned = np.abs(np.sin(record.tracking.actual[:, 3])).mean() > np.sqrt(0.5)
-    cascades = zip(("pitch", "roll"), "yx" if turned else "xy")
-    return {axis: cascade for cascade in cascades for axis in cascade}
-
-
-def _advice(record: FlightRecord, tuning: Tuning, axis: str, symptom: Symptom, remedy: Remedy | None) -> Advice:
-    finding = _finding(axis, symptom)
-    if remedy is None:
-        text = "No change of its gains passes both gates, keeps the margins and helps."
-        if symptom.kind == "oscillation":
-            text += " Check the vehicle file's motor lag and delays with `ics identify`, and try `ics tune`."
-        return Advice(axis, symptom.kind, finding, text)
-    old = tuning.gains[remedy.axis].as_dict()
-    whose = "" if remedy.axis == axis else f"{remedy.axis}'s "
-    steps = " and ".join(
-        f"{'raise' if value > old[name] else 'lower'} {whose}{name} from {old[name]:.3g} to {value:g}"
-        for name, value in remedy.gains.items()
-    )
-    named = {f"gains.{remedy.axis}.{name}": value for name, value in remedy.gains.items()}
-    node = f"{record.namespace}/{_node(remedy.axis)}"
-    commands = [f"ros2 param set {node} {name} {value!r}" for name, value in named.items()]
-    return Advice(axis, symptom.kind, finding, f"{steps.capitalize()}: {remedy.promise}.", named, commands)
-
-
 def _finding(axis: str, symptom: Symptom) -> str:
     size = f"{100 * abs(symptom.size):.1f} cm" if axis in AXES[POSITION] else f"{degrees(abs(symptom.size)):.1f}°"
     t, duration = symptom.t, symptom.duration
@@ -204,7 +308,3 @@ def _finding(axis: str, symptom: Symptom) -> str:
         "offset": f"{axis} stays {size} off for {duration:.0f} s, from {t:.1f} s.",
         "oscillation": f"{axis} oscillates by ±{size} with a period of {duration:.2g} s, from {t:.1f} s.",
     }[symptom.kind]
-
-
-def _node(axis: str) -> str:
-    return POSITION if axis in AXES[POSITION] else ATTITUDE

@@ -1,5 +1,6 @@
 """Advice is acceptable line by line, and following it helps."""
 
+import re
 from contextlib import closing
 from dataclasses import replace
 
@@ -11,16 +12,20 @@ from support import SHORT, fly
 from ics_common import topics
 from ics_common.options import ATTITUDE, POSITION
 from ics_controller.analysis.margins import margins
+from ics_controller.backstepping.gains import AxisGains
 from ics_tools.bags.info import describe
 from ics_tools.bags.writer import FlightRecorder
 from ics_tools.flight.setup import load_setup
 from ics_tools.flight.simulation import Flight
 from ics_tools.report.advice import review
+from ics_tools.report.forecast import STEP, Forecast, Trace
+from ics_tools.report.limits import Limits, MotorLoad
 from ics_tools.report.record import load_record
-from ics_tools.report.remedies import STEP, gate_objection, predict
+from ics_tools.report.remedies import gate_objection, route, route_by_k
 from ics_tools.report.symptoms import find_symptoms
 
 GUST = ("scenario.mission.path.hold_s=12", *SHORT[:2], "scenario.wind={speed_m_s: 6, start_s: 3}")
+BREEZE = ("scenario.mission.path.hold_s=6", *SHORT[:2], "scenario.wind={speed_m_s: 4, start_s: 3}")
 T = np.arange(0.0, 30.0, 0.01)
 
 
@@ -51,9 +56,9 @@ def test_the_linear_model_foresees_the_papers_improvement():
     flown, tuned = load_record(recorded("figure_eight", "paper_initial")), load_setup(gains="paper_tuned")
     error = flown.tracking.error[np.isfinite(flown.tracking.error[:, 0])]
     assert np.diff(flown.tracking.t).mean() == pytest.approx(STEP)
-    foreseen = [
-        np.abs(predict(tuned.vehicle, flown.tuning, tuned.tuning, a, error[:, i])).mean() for i, a in enumerate("xy")
-    ]
+    t = STEP * np.arange(len(error))
+    traces = {"x": Trace(t, error[:, 0], error[:, 0], "pitch"), "y": Trace(t, error[:, 1], error[:, 1], "roll")}
+    foreseen = Forecast(tuned.vehicle, flown.tuning, traces).mean_errors(tuned.tuning, ("x", "y"))[:, 0]
     assert foreseen == pytest.approx(fly("figure_eight", "paper_tuned")[0].mae_m[:2], rel=0.05)
 
 
@@ -97,6 +102,78 @@ def test_an_oscillation_is_found_and_cured(tmp_path, axis, gains):
     setup = load_setup("hover", tmp_path / "gains.yaml", settings=(*GUST, "stability_check=true"))
     assert record(setup, tmp_path / "bag").outcome == "landed"
     assert "oscillation" not in [piece.symptom for piece in review(load_record(tmp_path)).advice]
+
+
+def pid(axes, **gains):
+    return tuple(f"gains.{axis}.{name}={value}" for axis in axes.split() for name, value in gains.items())
+
+
+@pytest.mark.slow
+def test_slack_gains_get_advice_without_any_symptom_and_it_keeps_its_promise():
+    settings = (*BREEZE, *pid("x y", kp=6, ki=0.1, kd=5))
+    out = recorded("hover", "default", *settings)
+    found = review(load_record(out))
+    by_axis = {piece.axis: piece for piece in found.advice}
+    assert by_axis["x"].symptom == "slack" and found.tuning.gains["x"] == found.tuning.gains["y"]
+    promised = int(re.search(r"about (\d+)% less", by_axis["x"].remedy)[1]) / 100
+    saved = 1.0 - follow(found.advice, "hover", "default", *settings).mae_m[0] / summary_in(out)["mae_m"][0]
+    assert promised > 0.3 and saved == pytest.approx(promised, abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("vehicle", ["qball2", "x500", "crazyflie"])
+def test_a_vehicles_own_gains_get_no_advice_even_in_gusts(tmp_path, vehicle):
+    record(load_setup("hover", None, vehicle, (*BREEZE, "scenario.roughness=1")), tmp_path / "bag")
+    assert review(load_record(tmp_path)).advice == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("gains", "raised"),
+    [
+        (pid("roll pitch", kp=18, ki=5, kd=7.5) + pid("x y", kp=6, ki=0.2, kd=4.5), "pitch"),
+        (pid("x y", kp=6, ki=6, kd=2.6), "x"),
+    ],
+    ids=["a slow tilt", "too little kd"],
+)
+def test_the_loop_at_fault_gets_more_kd_and_the_worst_error_falls(gains, raised):
+    out = recorded("hover", "default", *GUST, *gains)
+    flown = load_record(out)
+    found = review(flown)
+    assert found.tuning.gains[raised].kd > 1.4 * flown.tuning.gains[raised].kd
+    after = follow(found.advice, "hover", "default", *GUST, *gains)
+    assert after.max_error_m[0] < 0.8 * summary_in(out)["max_error_m"][0]
+
+
+def test_where_the_gate_refuses_each_order_of_kp_ki_and_kd_the_lines_go_by_k1_k2_and_gamma():
+    gains = pid("x", kp=8.4, ki=8.1, kd=2.1) + pid("roll pitch", kp=104, ki=28, kd=23.5)
+    setup, target = load_setup("hover", "paper_tuned", "x500", gains), {"kp": 14.0, "ki": 30.0, "kd": 5.0}
+    assert route(setup.vehicle, setup.tuning, "x", target) is None
+    change = route_by_k(setup.vehicle, setup.tuning, "x", AxisGains.from_pid(**target))
+    assert [getattr(change.tuning.gains["x"], name) for name in target] == pytest.approx([*target.values()], rel=0.01)
+    autopilot = Flight(setup).autopilot
+    for name, value in change.gains.items():
+        autopilot.set_parameters(POSITION, {f"gains.x.{name}": value})
+
+
+def test_an_error_that_the_estimate_does_not_show_is_beyond_any_gain():
+    flown, stiffer = (load_setup(gains=name) for name in ("paper_initial", "default"))
+    error = 0.02 * np.sin(T)
+
+    def benefit(seen):
+        return Forecast(flown.vehicle, flown.tuning, {"z": Trace(T, error, seen)}).benefit(stiffer.tuning, ("z",))
+
+    assert benefit(error) > 0.5 and benefit(0.0 * error) == pytest.approx(0.0)
+
+
+def test_measured_noise_in_the_motors_limits_the_gains():
+    setup = load_setup(gains="paper_initial")
+    stiffer = setup.tuning.with_settings({"gains.z.kd": 5.0})
+    allowed = [
+        Limits(setup.vehicle, setup.tuning, "z", MotorLoad(noise), has_symptom=True, lenient=False).allow(stiffer)
+        for noise in (0.002, 0.018)
+    ]
+    assert allowed == [True, False]
 
 
 def test_a_calm_flight_gets_no_advice():
