@@ -23,6 +23,17 @@ from quad_sim.part import SimulatorPart
 HOPS = 4
 """imu, odom, attitude_setpoint and motors."""
 PERIOD = 0.005
+SAMPLES, PAUSED = "samples", "paused"
+"""Files in the rig's folder."""
+
+
+def wait_while_paused(folder: Path) -> None:
+    """A loop that gets no new sample is idle.
+
+    SIGSTOP will not do. Fast DDS takes a frozen process's shared memory for dead, and the loop then stalls for seconds.
+    """
+    while (folder / PAUSED).exists():
+        time.sleep(0.1)
 
 
 class TimedSimulator(SimulatorPart):
@@ -30,8 +41,13 @@ class TimedSimulator(SimulatorPart):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._file = Path(sys.argv[2]).open("wb")  # noqa: SIM115
+        self._folder = Path(sys.argv[2])
+        self._file = (self._folder / SAMPLES).open("wb")
         self.input(topics.MOTORS, self._time)
+
+    def tick(self) -> None:
+        wait_while_paused(self._folder)
+        super().tick()
 
     def close(self) -> None:
         self._file.close()
@@ -40,7 +56,7 @@ class TimedSimulator(SimulatorPart):
         array("d", (self.sent_at, time.monotonic() - self.sent_at)).tofile(self._file)
 
 
-def relay(index: int, raw: bool, file: Path) -> None:
+def relay(index: int, raw: bool, folder: Path) -> None:
     """Relay 0 sends at 200 Hz, as the simulator does, and times the way round. The others only pass it on."""
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node(f"relay_{index}")
@@ -57,11 +73,12 @@ def relay(index: int, raw: bool, file: Path) -> None:
         samples.extend((sent, time.monotonic() - sent))
         if len(samples) == 2:
             print("closed", flush=True)
+        wait_while_paused(folder)
         time.sleep(max(sent + PERIOD - time.monotonic(), 0.0))
         send(message)
 
     def save_and_exit(*_: Any) -> None:
-        file.write_bytes(samples)
+        (folder / SAMPLES).write_bytes(samples)
         os._exit(0)  # The executor would report an ordinary exit as a failed callback.
 
     node.create_subscription(Imu, f"hop_{(index - 1) % HOPS}", publisher.publish if index else on_return, 10, raw=raw)

@@ -1,7 +1,6 @@
 """Groups of ROS processes whose loops are timed, and which can take turns on the cores."""
 
 import os
-import signal
 import sys
 import tempfile
 import time
@@ -13,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import psutil
-from ros_probes import HOPS
+from ros_probes import HOPS, PAUSED, SAMPLES
 
 from ics_tools.launching.description import Plan
 from ics_tools.launching.plan import make_plan
@@ -25,11 +24,12 @@ DOMAIN = 66
 WORLD = "quad_sim"
 PROBES = [sys.executable, str(Path(__file__).with_name("ros_probes.py"))]
 SETTLING = 0.25
-"""After a pause, timers fire together and the simulator catches up. That is left out."""
+"""A paused loop takes a moment to start, and its caches are cold. That is left out."""
+START_TIMEOUT_S = 120.0
 
 
 class Rig:
-    """Only what happens in a `turn` counts, which wakes the processes if they were paused.
+    """Only what happens in a `turn` counts, which starts the loop again if it was paused.
 
     Latencies are known once the rig is closed.
     """
@@ -48,18 +48,21 @@ class Rig:
         with log.open("w") as file:
             for name, command in commands.items():
                 self.processes[name] = psutil.Popen(command, env=os.environ | variables, stdout=file, stderr=file)
+        deadline = time.monotonic() + START_TIMEOUT_S
         while ready not in log.read_text():
-            assert all(process.poll() is None for process in self.processes.values()), log.read_text()
+            running = all(process.poll() is None for process in self.processes.values())
+            assert running and time.monotonic() < deadline, f"{list(commands)} did not start:\n{log.read_text()}"
             time.sleep(0.2)
 
     def pause(self) -> None:
-        for process in self.processes.values():
-            process.suspend()
+        (self.folder / PAUSED).touch()
+
+    def resume(self) -> None:
+        (self.folder / PAUSED).unlink(missing_ok=True)
 
     @contextmanager
     def turn(self, label: str = "") -> Iterator[None]:
-        for process in self.processes.values():
-            process.resume()
+        self.resume()
         time.sleep(SETTLING)
         start, used = time.monotonic(), self._cpu_times()
         yield
@@ -81,12 +84,12 @@ class Rig:
         return latency[turns.any(axis=0)]
 
     def close(self) -> None:
-        for number in (signal.SIGCONT, signal.SIGTERM):
-            for process in self.processes.values():
-                with suppress(psutil.NoSuchProcess):
-                    process.send_signal(number)
+        self.resume()
+        for process in self.processes.values():
+            with suppress(psutil.NoSuchProcess):
+                process.terminate()
         psutil.wait_procs(self.processes.values())
-        if (file := self.folder / "samples").exists():
+        if (file := self.folder / SAMPLES).exists():
             self._samples = np.fromfile(file).reshape(-1, 2)
         self._folder.cleanup()
 
@@ -114,7 +117,7 @@ def hovering(kind: str = "sim", domain: int = DOMAIN, simulator_apart: bool = Fa
         commands = {node.name: node_command(node, "") for node in nodes}
         for node in nodes:
             if WORLD in (node.name, *node.hosted):
-                probe = [*PROBES, "composed" if node.hosted else "simulator", str(rig.folder / "samples")]
+                probe = [*PROBES, "composed" if node.hosted else "simulator", str(rig.folder)]
                 commands[node.name][: commands[node.name].index("--ros-args")] = probe
         rig.start(commands, _variables(plan, domain), "]: path")
         yield rig
@@ -125,7 +128,7 @@ def ring(raw: bool) -> Iterator[Rig]:
     """Bare relays, with the simulation's DDS settings. `raw` relays pass bytes on, and never build a message."""
     with closing(Rig()) as rig:
         words = [*PROBES, "raw" if raw else "plain"]
-        commands = {f"relay_{index}": [*words, str(index), str(rig.folder / "samples")] for index in range(HOPS)}
+        commands = {f"relay_{index}": [*words, str(index), str(rig.folder)] for index in range(HOPS)}
         rig.start(commands, _variables(make_plan("sim", {}), DOMAIN - 1 - raw), "closed")
         yield rig
 

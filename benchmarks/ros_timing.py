@@ -39,7 +39,7 @@ def describe_cpu(rig: Rig) -> str:
     return ", ".join(f"{name} {share:.0%}" for name, share in (shares | {"in all": sum(shares.values())}).items())
 
 
-def compare_with_rings() -> None:
+def compare_with_rings(turns: int) -> None:
     peers = {"bare ring": ring(raw=False), "ring of bytes": ring(raw=True)}
     ours = {
         "a process a node": hovering(),
@@ -47,11 +47,12 @@ def compare_with_rings() -> None:
         "composed, simulator apart": hovering(domain=DOMAIN + 2, simulator_apart=True, compose="true"),
     }
     with ExitStack() as stack:
-        rigs = {name: stack.enter_context(rig) for name, rig in (peers | ours).items()}
-        for rig in rigs.values():  # Only now, since DDS gives up on peers that stand still for long.
-            rig.pause()
+        rigs = {}
+        for name, start in (peers | ours).items():
+            rigs[name] = stack.enter_context(start)
+            rigs[name].pause()
         psutil.cpu_times_percent()
-        for _ in range(TURNS):
+        for _ in range(turns):
             for rig in rigs.values():
                 with rig.turn():
                     time.sleep(TURN)
@@ -92,10 +93,10 @@ def top_rate() -> None:
         print(f"highest rate, compose:={compose}: {len(rig.latencies()) / rig.seconds():.0f} Hz")
 
 
-def flight_launch() -> None:
+def flight_launch(pairs: int) -> None:
     """A flight cannot be paused, so the two launches alternate."""
     totals = dict.fromkeys(COMPOSED, 0.0)
-    for compose in 2 * COMPOSED:
+    for compose in pairs * COMPOSED:
         with hovering("flight", emulate="true", auto="true", compose=compose) as rig, rig.turn():
             time.sleep(10.0)
         totals[compose] += sum(rig.cpu_shares().values())
@@ -133,15 +134,17 @@ def long_hover(minutes: float) -> None:
 
 def main() -> None:
     measurements = {
-        "latency": compare_with_rings,
+        "latency": lambda: compare_with_rings(arguments.turns),
         "gains": change_gains,
         "rate": top_rate,
-        "cpu": flight_launch,
+        "cpu": lambda: flight_launch(arguments.pairs),
         "busy": beside_busy_loops,
         "hover": lambda: long_hover(arguments.hover_minutes),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=measurements, nargs="+", default=list(measurements))
+    parser.add_argument("--turns", type=int, default=TURNS, help="of each rig, for latency")
+    parser.add_argument("--pairs", type=int, default=4, help="of flight launches, for cpu")
     parser.add_argument("--hover-minutes", type=float, default=10.0)
     arguments = parser.parse_args()
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(DOMAIN))
