@@ -95,13 +95,17 @@ def top_rate() -> None:
 
 def flight_launch(pairs: int) -> None:
     """A flight cannot be paused, so the two launches alternate."""
-    totals = dict.fromkeys(COMPOSED, 0.0)
+    totals, emulator = dict.fromkeys(COMPOSED, 0.0), dict.fromkeys(COMPOSED, 0.0)
     for compose in pairs * COMPOSED:
         with hovering("flight", emulate="true", auto="true", compose=compose) as rig, rig.turn():
             time.sleep(10.0)
         totals[compose] += sum(rig.cpu_shares().values())
+        emulator[compose] += rig.cpu_shares()["qball2_emulator"]
         print(f"share of one core in the flight launch, compose:={compose}:", describe_cpu(rig))
     print(f"composed, it takes {totals['true'] / totals['false']:.0%} of the CPU")
+    apart, composed = (totals[compose] - emulator[compose] for compose in COMPOSED)
+    print(f"without the emulator, which a real flight does not run: {composed / apart:.0%}")
+    print(f"the emulator, whose work is the same in both: {emulator['true'] / emulator['false']:.0%}")
 
 
 def beside_busy_loops() -> None:

@@ -22,6 +22,7 @@ class BridgePart(Part):
         Parameter("vehicle_uri", "", "The vehicle's address, such as udp://HOST:PORT. Its scheme picks the link."),
     )
     PRIORITY = HIGHEST  # Its backup pilot must run even when a controller hangs in a loop.
+    COLLECTED = (topics.ODOM, topics.FUSION_STATUS)  # The backup pilot carries an estimate forward with the IMU.
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

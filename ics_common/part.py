@@ -111,6 +111,8 @@ class Part:
     """Those that are fixed at start-up. A launch gives each the value that it has under that name."""
     PRIORITY: ClassVar[int] = 10
     """The real-time priority that its process asks for, behind a link."""
+    COLLECTED: ClassVar[tuple[Topic[Any], ...]] = ()
+    """For a part with `listen`, the inputs that can wait a slow period. Its node is not woken for each message."""
 
     def __init__(self, context: Context) -> None:
         self.context, self.vehicle = context, context.vehicle

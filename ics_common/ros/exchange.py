@@ -38,7 +38,7 @@ class Exchange:
             for topic in graph.needs(part):
                 if topic not in heard:
                     heard.add(topic)
-                    node.subscribe(topic, partial(self.call, graph.deliver, topic))
+                    node.subscribe(topic, partial(self.call, graph.deliver, topic), wake=topic not in part.COLLECTED)
             if node.linked:
                 graph.tap(topics.LINK, node.note_link)
         if self._first_node.linked and topics.LINK not in heard | graph.made:

@@ -2,7 +2,8 @@
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from math import inf
 from typing import Any, TypeVar
 
 from rclpy.clock import Clock, ClockType
@@ -30,10 +31,21 @@ MOTORS_SETTLED_S = 1.2
 """This many seconds after the last word that the motors turn, they have stopped and the vehicle is down."""
 
 
+def take_waiting(subscription: Any) -> Iterator[tuple[bytes, dict[str, Any]]]:
+    """The bytes of each message in a subscription's queue, and what the middleware knows of it."""
+    with subscription.handle:
+        # The bound keeps a topic that is faster than its reader from holding up the rest.
+        for _ in range(subscription.qos_profile.depth):
+            if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
+                return
+            yield taken
+
+
 class FlightNode(ParameterNode):
     """In lockstep every topic of ours is latched, so that nodes may start in any order and miss nothing."""
 
     def __init__(self, name: str) -> None:
+        self._collected: dict[Any, Callable[[bytes], None]] = {}
         super().__init__(name)
         settings = self.setting("settings", "", "Changes to the files, as NAME=VALUE with semicolons between.")
         self.overrides = sort_settings(launch_settings(settings))
@@ -83,15 +95,24 @@ class FlightNode(ParameterNode):
         qos, write = self.qos(topic), writer(topic, self._body_frame)
         publisher = self.create_publisher(message_class(topic.type), topic.name, qos)
         kept_for_later = qos.durability == DurabilityPolicy.TRANSIENT_LOCAL
+        subscribers, counted = 0, -inf
 
         def publish(signal: T) -> None:
-            if kept_for_later or publisher.get_subscription_count():
+            nonlocal subscribers, counted
+            if not kept_for_later and (now := time.monotonic()) - counted > DISCOVERY_POLL_S:
+                subscribers, counted = publisher.get_subscription_count(), now
+            if kept_for_later or subscribers:
                 publisher.publish(write(signal))
 
         return publish
 
-    def subscribe(self, topic: Topic[T], callback: Callable[[T], object], depth: int | None = None) -> None:
-        """Give `depth` where no message may be missed, as for a log."""
+    def subscribe(
+        self, topic: Topic[T], callback: Callable[[T], object], depth: int | None = None, wake: bool = True
+    ) -> None:
+        """Give `depth` where no message may be missed, as for a log.
+
+        Without `wake`, messages wait for `collect`. Waking the process for one costs far more than reading it.
+        """
         if topic.for_type:
             self._subscribe_when_published(topic, callback)
             return
@@ -112,7 +133,20 @@ class FlightNode(ParameterNode):
             if signal is not None:
                 callback(signal)
 
-        self.create_subscription(message_class(topic.type), topic.name, receive, qos, raw=True)
+        subscription = self.create_subscription(message_class(topic.type), topic.name, receive, qos, raw=True)
+        if not wake:
+            self._collected[subscription] = receive
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """Those that an executor waits on."""
+        return (subscription for subscription in super().subscriptions if subscription not in self._collected)
+
+    def collect(self) -> None:
+        """Hand over the messages that wait, one topic after another."""
+        for subscription, receive in self._collected.items():
+            for data, _ in take_waiting(subscription):
+                receive(data)
 
     def _subscribe_when_published(self, topic: Topic[T], callback: Callable[[T], object]) -> None:
         def look() -> None:
@@ -129,6 +163,8 @@ class FlightNode(ParameterNode):
         timer = self.every(DISCOVERY_POLL_S, look)
 
     def diagnose(self, t: float, name: str, level: Level, text: str, values: dict[str, str]) -> None:
+        if not self._diagnostics.get_subscription_count():
+            return
         source = self.get_fully_qualified_name()
         message = encode_status(new_message, t, f"{source}: {name}", level, text, values)
         message.status[0].hardware_id = self.vehicle.name

@@ -11,6 +11,7 @@ from std_srvs.srv import Trigger
 
 from ics_common import topics
 from ics_common.errors import InputError, RefusedError, suggest
+from ics_common.filters import Every
 from ics_common.link_mark import mark_link
 from ics_common.part import Context, Part, Status
 from ics_common.priority import ask_for_real_time
@@ -122,9 +123,12 @@ class PartNode(FlightNode):
     def _listen(self) -> None:
         part = self.part
         assert part.listen is not None
+        collection = Every(self.vehicle.slow_period, self.vehicle.period)
         try:
             while not self._closing.is_set():
                 self._call(part.hear, part.listen())
+                if collection.due(self.now()):
+                    self.collect()
         except Exception:
             traceback.print_exc()
             self.exit_status = 1

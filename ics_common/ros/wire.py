@@ -17,7 +17,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from ics_common.messages import BODY_FRAME, join_time, split_time
 from ics_common.numeric import Floats, Numeric
-from ics_common.topics import Topic, Undecoded
+from ics_common.topics import FLIGHT_STATE, Topic, Undecoded
 
 T = TypeVar("T")
 
@@ -43,6 +43,8 @@ def writer(topic: Topic[T], body_frame: str = BODY_FRAME) -> Callable[[T], Any]:
     """The writer gives what `publish` takes: bytes, or else a message."""
     if topic.numeric:
         return partial(_pack, topic.numeric, body_frame)
+    if topic is FLIGHT_STATE:
+        return _Writer(topic).write
     return lambda signal: topic.encode(signal, new_message)
 
 
@@ -109,9 +111,14 @@ _layout = lru_cache(maxsize=64)(_Layout)
 
 
 def _pack(numeric: Numeric[Any], body_frame: str, signal: Any) -> bytes:
-    floats, (sec, nanosec) = numeric.floats(signal), split_time(signal.t)
+    floats = numeric.floats(signal)
     layout = _layout(numeric, len(floats), body_frame)
-    return layout.fill(layout.blank, ((sec + 2**31) % 2**32 - 2**31, nanosec), floats)  # Seconds wrap, as in rclpy.
+    return layout.fill(layout.blank, _stamp(signal.t), floats)
+
+
+def _stamp(t: float) -> tuple[int, int]:
+    sec, nanosec = split_time(t)
+    return (sec + 2**31) % 2**32 - 2**31, nanosec  # Seconds wrap, as in rclpy.
 
 
 class _NumericReader(Generic[T]):
@@ -147,8 +154,23 @@ class _NumericReader(Generic[T]):
             self._layout, self._pattern, self._foreign_messages = layout, data, 0
 
 
+class _Writer:
+    """A signal that repeats the last but for its stamp, as the flight state mostly does, is not packed again."""
+
+    def __init__(self, topic: Topic[Any]) -> None:
+        self._topic = topic
+        self._fields: tuple[Any, ...] | None = None
+        self._data = b""
+
+    def write(self, signal: Any) -> bytes:
+        if signal[1:] != self._fields:
+            message = self._topic.encode(signal._replace(t=0.0), new_message)
+            self._fields, self._data = signal[1:], _serialize(message, self._topic.type)
+        return self._data[:_ENCODING] + _STAMP.pack(*_stamp(signal.t)) + self._data[_BODY:]
+
+
 class _Reader(Generic[T]):
-    """A message that repeats the last but for its stamp, as the flight state mostly does, is not unpacked again."""
+    """A message that repeats the last but for its stamp is not unpacked again."""
 
     def __init__(self, topic: Topic[T]) -> None:
         self._topic = topic

@@ -15,8 +15,12 @@ from ics_tools.launching.recording import BACKLOG
 from quad_sim.floor import lies_still
 from quad_sim.simulator import START_TIME
 
+COLLECT_PERIOD = 0.1
+
 
 class FlightLogNode(FlightNode):
+    """It has its own process even in a composed launch, so that it can report how the others ended."""
+
     def __init__(self) -> None:
         super().__init__("flight_log")
         self._info = json.loads(
@@ -31,10 +35,15 @@ class FlightLogNode(FlightNode):
         self.publisher(topics.FLIGHT_INFO)(FlightInfo(self.now() if self.linked else START_TIME, self._info))
         scored = topics.GROUND_TRUTH if self._has_truth else topics.ODOM
         for topic, take in scorer.inputs(scored):
-            self.subscribe(topic, self._on_sample if topic is scored else take, BACKLOG)
-        self.every(0.1, self._end_when_finished)
+            self.subscribe(topic, self._on_sample if topic is scored else take, BACKLOG, wake=False)
+        self.every(COLLECT_PERIOD, self._end_when_finished)
+
+    def start(self) -> None:
+        if self.linked:
+            self.subscribe(topics.LINK, self.note_link, wake=False)
 
     def close(self) -> None:
+        self.collect()
         summary = self._scorer.summary()
         if self._scorer.newest_state.takeoff_time or summary.failsafes:
             scenario, gain_set = self._info.get("scenario", "the flight"), flown_with(self._info)
@@ -47,6 +56,7 @@ class FlightLogNode(FlightNode):
         self._scorer.add_sample(sample)
 
     def _end_when_finished(self) -> None:
+        self.collect()
         # Waiting for a second check lets in the last messages of the other topics.
         self._quiet_checks = self._quiet_checks + 1 if self._scorer.finished and not self._falling else 0
         if self._auto and self._quiet_checks > 1:

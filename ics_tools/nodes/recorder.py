@@ -11,7 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ics_common import topics
 from ics_common.errors import InputError
-from ics_common.ros.node import FlightNode
+from ics_common.ros.node import FlightNode, take_waiting
 from ics_common.ros.run import run
 from ics_common.ros.wire import message_class
 from ics_common.signals import Level
@@ -114,14 +114,9 @@ class RecorderNode(FlightNode):
     def _collect(self) -> None:
         batch = []
         for name, (type_name, subscription) in self._inputs.items():
-            with subscription.handle:
-                # The bound keeps a topic that is faster than this loop from holding up the rest.
-                for _ in range(BACKLOG):
-                    if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
-                        break
-                    data, info = taken
-                    received = info["received_timestamp"] or time.time_ns()
-                    batch.append((received, info["source_timestamp"] or received, name, data))
+            for data, info in take_waiting(subscription):
+                received = info["received_timestamp"] or time.time_ns()
+                batch.append((received, info["source_timestamp"] or received, name, data))
             if batch and batch[-1][2] == name and name not in self._writer.channels:
                 self._add_topic(name, type_name, subscription)
         for received, sent, name, data in sorted(batch):

@@ -30,6 +30,7 @@ class EmulatorPart(WorldPart):
         Parameter("physics_port", 0, "Where that firmware looks for its physics; 0 is its usual port.", (0, 65535)),
     )
     PRIORITY = HIGHEST  # It stands in for a vehicle, which waits for nobody.
+    COLLECTED = (topics.FLIGHT_STATE,)  # Only for the time of the take-off.
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -140,6 +140,14 @@ def test_a_repeated_flight_state_has_its_own_time(wire):
         assert read(stamped) == FlightState(step + 0.25, phase)
 
 
+def test_each_flight_state_is_written_as_rclpy_would_write_it(wire):
+    topic = topics.FLIGHT_STATE
+    write = wire.writer(topic)
+    for step, failsafe in enumerate(["", "", "a", "a", "mocap_lost", "stop", ""]):
+        state = FlightState(step + 0.25, Phase.HOVER, failsafe=failsafe)
+        assert wire.deserialize_message(write(state), wire.message_class(topic.type)) == message_of(wire, topic, state)
+
+
 @pytest.mark.parametrize(
     ("topic", "signal"), [(topics.IMU, Imu(1.0, ZERO, ZERO)), (topics.FLIGHT_STATE, FlightState(1.0))]
 )

@@ -156,11 +156,12 @@ def test_a_flight_by_hand_follows_the_services_and_a_goal_and_ctrl_c_lands_it(la
         ("flight_manager", "backup"),
         ("parameter_estimator", "interrupted"),
         ("mocap", "mocap_lost"),
+        ("composed", "backup"),
     ],
 )
 @pytest.mark.slow
 def test_the_vehicle_lands_when_a_node_is_killed(launch, node, failsafe):
-    flight = launch("auto:=true")
+    flight = launch("auto:=true", f"compose:={str(node == 'composed').lower()}")
     flight.signal_in_hover(node, signal.SIGKILL)
     status, outcome, failsafes, speed = flight.end()
     assert (status, outcome, failsafes[-1]) == (1, "failsafe", failsafe), flight.process.output
