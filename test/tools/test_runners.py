@@ -52,6 +52,8 @@ def test_the_runners_agree_beside_two_busy_loops(start, tmp_path, compose):
 
 def test_that_agreement_would_not_survive_a_cut_wire():
     flight = Flight(load_setup("payload_drop"))
+    takers = {p.NAME for p in flight.autopilot.graph.parts for wire in p.inputs if wire.topic is topics.DISTURBANCE}
+    assert takers == {"position_controller", "attitude_controller"}
     flight.autopilot.graph.intercept(topics.DISTURBANCE, lambda disturbance: Disturbance(disturbance.t))
     difference = errors(flight.run().as_dict()) - errors(fly("payload_drop")[0].as_dict())
     assert np.abs(difference).max() > 10 * AGREEMENT_M
