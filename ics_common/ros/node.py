@@ -162,6 +162,13 @@ class FlightNode(ParameterNode):
         check_foreign_name(self, topic.name)
         timer = self.every(DISCOVERY_POLL_S, look)
 
+    def stop_listening(self) -> None:
+        for subscription in list(super().subscriptions):
+            self.destroy_subscription(subscription)
+
+    def is_heard(self) -> bool:
+        return any(publisher.get_subscription_count() for publisher in self.publishers)
+
     def diagnose(self, t: float, name: str, level: Level, text: str, values: dict[str, str]) -> None:
         if not self._diagnostics.get_subscription_count():
             return

@@ -4,6 +4,7 @@ import faulthandler
 import gc
 import signal
 import sys
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,6 +19,8 @@ from ics_common.ros.node import FlightNode
 
 EXIT_TIMEOUT_S = 8.0
 """DDS can hang for good while it shuts down. After this many seconds the process says where, and ends."""
+LISTENERS_TIMEOUT_S = 1.0
+"""A listener that is still there after this many seconds is not ending with us."""
 
 
 def make_executor() -> Any:
@@ -43,6 +46,7 @@ def run(make_nodes: Callable[[], Sequence[FlightNode]]) -> None:
         print(f"error: {error}", file=sys.stderr)
         status = 2 if isinstance(error, InputError) else 1
     finally:
+        faulthandler.dump_traceback_later(EXIT_TIMEOUT_S, exit=True)
         rclpy.try_shutdown()
     sys.exit(status)
 
@@ -83,6 +87,21 @@ def _spin(nodes: Sequence[FlightNode], interrupts: list[int]) -> int:
             node.close()  # However long it takes: it may be saving a recording.
         faulthandler.dump_traceback_later(EXIT_TIMEOUT_S, exit=True)
         executor.shutdown()
+        if told:
+            _let_listeners_leave_first(nodes)
         for node in nodes:
             node.destroy_node()
     return max(node.exit_status or 0 for node in nodes)
+
+
+def _let_listeners_leave_first(nodes: Sequence[FlightNode]) -> None:
+    """Nodes that end together take away all their subscriptions before any of their publishers.
+
+    Fast DDS can deadlock in a process that learns of a publisher's end while it acknowledges that publisher's messages.
+    Its discovery thread then holds a lock and waits for its timer thread, whose next job needs that lock.
+    """
+    for node in nodes:
+        node.stop_listening()
+    deadline = time.monotonic() + LISTENERS_TIMEOUT_S
+    while any(node.is_heard() for node in nodes) and time.monotonic() < deadline:
+        time.sleep(0.02)

@@ -74,5 +74,8 @@ def verdict(name: str, status: int) -> tuple[int, str]:
     """The launch's exit status and last words, when a node is the first to end."""
     if name == LOG_NODE and status in (0, 1):
         return status, "The flight failed." if status else ""
-    how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
-    return 1, f"{name} {how}, which ends the launch."
+    return 1, f"{name} {ending(status)}, which ends the launch."
+
+
+def ending(status: int) -> str:
+    return f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"

@@ -9,7 +9,7 @@ import sys
 import time
 from contextlib import suppress
 
-from ics_tools.launching.description import NodePlan, Plan, verdict
+from ics_tools.launching.description import LOG_NODE, NodePlan, Plan, ending, verdict
 
 _PR_SET_PDEATHSIG = 1
 
@@ -50,14 +50,14 @@ def supervise(plan: Plan, variables: dict[str, str]) -> int:
                 status, words = verdict(ended[0], processes[ended[0]].returncode)
                 break
             for name in [name for name, process in programs.items() if process.poll() is not None]:
-                ending = programs.pop(name).returncode
+                code = programs.pop(name).returncode
                 print(
-                    f"[launch] {name} ended with status {ending}. Nothing else is stopped.", file=sys.stderr, flush=True
+                    f"[launch] {name} ended with status {code}. Nothing else is stopped.", file=sys.stderr, flush=True
                 )
             time.sleep(0.02)
     finally:
-        stuck = _stop(processes | programs, plan.exit_timeout_s)
-    for line in filter(None, [words, *(f"{name} did not end and was killed." for name in stuck)]):
+        complaints = _stop(processes | programs, plan.exit_timeout_s)
+    for line in filter(None, [words, *complaints]):
         print(f"[launch] {line}", file=sys.stderr)
     return status
 
@@ -75,7 +75,8 @@ def _start(command: list[str], environment: dict[str, str]) -> "subprocess.Popen
 
 
 def _stop(processes: "dict[str, subprocess.Popen[bytes]]", exit_timeout_s: float) -> list[str]:
-    """Interrupt them all, and kill those that outstay `exit_timeout_s`. Returns the names of the killed."""
+    """Interrupt them all, and kill those that outstay `exit_timeout_s`. Returns a line on each that ended badly."""
+    processes = {name: process for name, process in processes.items() if process.poll() is None}
     for process in processes.values():
         # Unlike SIGINT, this ends a Python that is still importing without a traceback.
         process.terminate()
@@ -83,8 +84,12 @@ def _stop(processes: "dict[str, subprocess.Popen[bytes]]", exit_timeout_s: float
     for process in processes.values():
         with suppress(subprocess.TimeoutExpired):
             process.wait(max(deadline - time.monotonic(), 0.0))
-    stuck = [name for name, process in processes.items() if process.poll() is None]
-    for name in stuck:
-        processes[name].kill()
-        processes[name].wait()
-    return stuck
+    complaints = []
+    for name, process in processes.items():
+        if process.poll() is None:
+            process.kill()
+            process.wait()
+            complaints.append(f"{name} did not end and was killed.")
+        elif process.returncode not in (0, -signal.SIGTERM) and (name, process.returncode) != (LOG_NODE, 1):
+            complaints.append(f"{name} {ending(process.returncode)} as it ended.")
+    return complaints

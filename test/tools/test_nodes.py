@@ -113,6 +113,27 @@ def test_ctrl_c_ends_every_node_cleanly(start, graph):
     assert np.diff(clock) == pytest.approx(0.05)
 
 
+def test_an_interrupted_node_takes_away_its_subscriptions_before_its_publishers(start, graph):
+    fusion, node = start(sys.executable, "-m", "ics_estimator.nodes.sensor_fusion"), graph.client.node
+    heard = graph.listen(topics.Topic("diagnostics", topics.EVENTS.type, None, lambda m: m.status[0].name))
+    graph.wait_until(lambda: heard and node.count_subscribers("/imu"), "the node")
+    fusion.interrupt()
+    graph.wait_until(lambda: not node.count_subscribers("/imu"), "its subscriptions to go")
+    assert node.count_publishers("/odom") == 1
+    assert fusion.wait() == 0
+
+
+@pytest.mark.slow
+def test_a_node_that_ends_badly_after_ctrl_c_is_named(start):
+    launch = start(*ICS, "launch", "sim", "compose:=true")
+    launch.wait_for("takeoff")
+    os.kill(launch.node_pid("composed"), signal.SIGSTOP)
+    launch.interrupt()
+    wait_until(lambda: not alive(launch.node_pid("flight_log")), "the log to end")
+    os.kill(launch.node_pid("composed"), signal.SIGKILL)
+    assert launch.wait() == 0 and "composed was killed by signal 9 as it ended" in launch.output
+
+
 @pytest.mark.slow
 def test_a_node_that_dies_ends_the_launch_with_its_name(start):
     launch = start(*ICS, "launch", "sim")
