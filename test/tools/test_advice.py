@@ -21,7 +21,7 @@ from ics_tools.report.advice import review
 from ics_tools.report.forecast import STEP, Forecast, Trace
 from ics_tools.report.limits import Limits, MotorLoad
 from ics_tools.report.record import load_record
-from ics_tools.report.remedies import gate_objection, route, route_by_k
+from ics_tools.report.remedies import calm, gate_objection, route, route_by_k
 from ics_tools.report.symptoms import find_symptoms
 
 GUST = ("scenario.mission.path.hold_s=12", *SHORT[:2], "scenario.wind={speed_m_s: 6, start_s: 3}")
@@ -143,6 +143,14 @@ def test_the_loop_at_fault_gets_more_kd_and_the_worst_error_falls(gains, raised)
     assert found.tuning.gains[raised].kd > 1.4 * flown.tuning.gains[raised].kd
     after = follow(found.advice, "hover", "default", *GUST, *gains)
     assert after.max_error_m[0] < 0.8 * summary_in(out)["max_error_m"][0]
+
+
+@pytest.mark.parametrize(("kp", "ki", "kd"), [(10, 2, 1.8), (2.6, 0.45, 0.6)], ids=["k1 below k2", "gamma is held"])
+def test_a_loop_that_swings_for_want_of_kd_gets_it_with_its_ki_kept(kp, ki, kd):
+    gains = pid("x", kp=kp, ki=ki, kd=kd) + pid("roll pitch", kp=40, ki=15, kd=20)
+    setup = load_setup("hover", "paper_tuned", "x500", gains)
+    calmer = calm(setup.vehicle, setup.tuning, ("pitch", "x"), lambda _: True).tuning.gains["x"]
+    assert calmer.kd > 1.9 * kd and (calmer.kp, calmer.ki) == pytest.approx((kp, ki))
 
 
 def test_where_the_gate_refuses_each_order_of_kp_ki_and_kd_the_lines_go_by_k1_k2_and_gamma():
