@@ -9,10 +9,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 from playwright.sync_api import sync_playwright
 from rclpy.qos import qos_profile_sensor_data
@@ -22,6 +23,10 @@ from ics_common.ros.wire import message_class
 from ics_tools.ros.client import connect
 
 STOPS = 5
+SAMPLE_MINUTES = 0.5
+WARM_UP = 0.25
+"""The share of the watch in which the plots' 20 s of history and the caches fill. The trend leaves it out."""
+LASTING_BATTERY = "set:=vehicle.battery.capacity_ah=60"
 
 
 @contextmanager
@@ -30,7 +35,7 @@ def flying(page: Any) -> Iterator[psutil.Process]:
     with tempfile.TemporaryDirectory() as folder:
         scenario, log = Path(folder, "hover.yaml"), Path(folder, "log.txt")
         scenario.write_text("mission: {climb_s: 3, path: {hold_s: 80000}}")
-        words = ["launch", "sim", f"scenario:={scenario}", "compose:=true", "cockpit:=true"]
+        words = ["launch", "sim", f"scenario:={scenario}", "compose:=true", "cockpit:=true", LASTING_BATTERY]
         with log.open("w") as file:
             launch = psutil.Popen(
                 [sys.executable, "-m", "ics_tools.cli", *words], stdout=file, stderr=subprocess.STDOUT
@@ -44,26 +49,61 @@ def flying(page: Any) -> Iterator[psutil.Process]:
             page.locator("#chart-note", has_text="drag").wait_for()
             yield next(child for child in launch.children() if "cockpit" in child.cmdline())
         finally:
-            launch.terminate()
+            with suppress(psutil.NoSuchProcess):
+                launch.terminate()
             launch.wait()
 
 
 def long_watch(page: Any, minutes: float) -> None:
-    browser = page.context.new_cdp_session(page)
+    """Before each sample a gain is changed and a step is flown, so that a leak in tuning shows too."""
+    browser, rows = page.context.new_cdp_session(page), []
+    samples = max(round(minutes / SAMPLE_MINUTES), 3)
     with flying(page) as server:
+        print("minute  server CPU %  " + "  ".join(memory(browser, server)))
+        started = time.monotonic()
         server.cpu_percent()
-        for tenth in range(1, 11):
-            page.wait_for_timeout(6e3 * minutes)
-            browser.send("HeapProfiler.collectGarbage")
-            heap, nodes = (
-                browser.send("Runtime.getHeapUsage")["usedSize"],
-                browser.send("Memory.getDOMCounters")["nodes"],
-            )
-            print(
-                f"{tenth * minutes / 10:4.1f} min: server {server.cpu_percent():.1f}% of a core and "
-                f"{server.memory_info().rss / 1e6:.1f} MB; page {heap / 1e6:.1f} MB and {nodes} elements",
-                flush=True,
-            )
+        for sample in range(1, samples + 1):
+            tune_once(page, sample)
+            page.wait_for_timeout(max(1e3 * (started + 60.0 * minutes * sample / samples - time.monotonic()), 0.0))
+            # A page that has stopped hearing the vehicle would have flat memory too.
+            page.locator("body:not(.stale) #phase dd", has_text="hover").wait_for()
+            minute, cpu, found = (time.monotonic() - started) / 60.0, server.cpu_percent(), memory(browser, server)
+            rows.append([minute, cpu, *found.values()])
+            cells = (f"{value:{len(name)}.1f}" for name, value in found.items())
+            print(f"{minute:6.1f}  {cpu:12.1f}  " + "  ".join(cells), flush=True)
+    times, cpus, *columns = np.transpose(rows[round(WARM_UP * samples) :])
+    print(
+        f"From minute {times[0]:.1f} on, the server takes {cpus.mean():.1f}% of a core, and {cpus.max():.1f}% at most."
+    )
+    for name, values in zip(found, columns):
+        trend = np.polyfit(times, values, 1)[0]
+        print(f"{name}: {values.min():.1f} to {values.max():.1f}, with a trend of {trend:+.2f} a minute")
+
+
+def tune_once(page: Any, count: int) -> None:
+    page.fill("[name=ki]", str(0.3 + 0.1 * (count % 2)))
+    page.locator("#verdict", has_text="would accept").wait_for()
+    page.click("#apply")
+    page.locator("#verdict", has_text="Applied.").wait_for()
+    page.click("#test-step")
+
+
+def memory(browser: Any, server: psutil.Process) -> dict[str, float]:
+    """The page's is taken after its garbage has been collected. Its process also holds what is not JavaScript's."""
+    browser.send("HeapProfiler.collectGarbage")
+    counters = browser.send("Memory.getDOMCounters")
+    renderers = []
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            if "--type=renderer" in " ".join(child.cmdline()):
+                renderers.append(child.memory_info().rss)
+    return {
+        "server MB": server.memory_info().rss / 1e6,
+        "page process MB": max(renderers) / 1e6,
+        "page heap MB": browser.send("Runtime.getHeapUsage")["usedSize"] / 1e6,
+        "page nodes": counters["nodes"],
+        "page listeners": counters["jsEventListeners"],
+    }
 
 
 def time_stop(page: Any) -> float:
