@@ -30,7 +30,8 @@ export function drawChart(proposed) {
   const point = ({ kp, kd }, marker) => ({ x: [kd], y: [kp], mode: "markers", marker });
   const colorscale = REGIONS.flatMap((colour, i) => [[i / 3, colour], [(i + 1) / 3, colour]]);
   const traces = [
-    { type: "heatmap", x: chart.kd, y: chart.kp, z: chart.regions, zmin: 0, zmax: 2, colorscale, showscale: false },
+    { type: "heatmap", x: chart.kd, y: chart.kp, z: overEdge(chart.regions), zmin: 0, zmax: 2, colorscale, showscale: false },
+    beyondEdge(),
     line(chart.kd, chart.edge, COLOURS.faint),
     point(view.setup.gains[view.axis], { size: 11, color: COLOURS.ink }),
     ...(draft ? [point(draft, { size: 16, symbol: "circle-open", color: COLOURS.warn, line: { width: 3 } })] : []),
@@ -41,6 +42,19 @@ export function drawChart(proposed) {
     xaxis: plotAxis({ title: "kd", range: [0, chart.kd.at(-1)], showgrid: false }),
     yaxis: plotAxis({ title: "kp", range: [0, chart.kp.at(-1)], showgrid: false }),
   });
+}
+
+/** Each cell that the edge may cross takes a feasible neighbour's region. `beyondEdge` then covers what sticks out. */
+function overEdge(regions) {
+  const inward = chart.held === "ki" ? 1 : -1;
+  return regions.map((row, i) => row.map((region, j) => region || regions[i + inward]?.[j] || row[j + 1] || 0));
+}
+
+/** With gamma held, kp has an upper limit. With ki held it has a lower one. */
+function beyondEdge() {
+  const far = chart.held === "ki" ? 0 : Math.max(chart.kp.at(-1), ...chart.edge);
+  const [x, y] = [[0, 0, ...chart.kd, chart.kd.at(-1)], [far, chart.edge[0], ...chart.edge, far]];
+  return { x, y, mode: "none", fill: "toself", fillcolor: REGIONS[0] };
 }
 
 addEventListener("resize", () => drawChart(draft));

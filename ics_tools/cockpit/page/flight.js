@@ -41,17 +41,18 @@ function drawHistory() {
     ...[0, 1, 2].map((i) => series((s) => s.force?.[i], i, "y3", { showlegend: false })),
     line(t, samples.map((s) => s.mass), COLOURS.ink, { yaxis: "y4", name: "mass" }),
   ];
+  const strongest = Math.max(0.1, ...samples.flatMap((s) => s.force ?? []).map(Math.abs));
   const mass = samples.at(-1).mass;
   const mark = (time) => ({ type: "line", x0: time - now, x1: time - now, yref: "paper", y0: 0, y1: 1, line: { color: COLOURS.ink, width: 1, dash: "dot" } });
   draw("history", traces, {
-    margin: { l: 48, r: 52, t: 4, b: 20, autoexpand: false },
+    margin: { l: 48, r: 52, t: 22, b: 26, autoexpand: false },
     showlegend: true,
-    legend: { orientation: "h", x: 1, xanchor: "right", y: 1.02, yanchor: "top", bgcolor: "transparent" },
-    xaxis: plotAxis({ range: [-WINDOW_S, 0], anchor: "y3", ticksuffix: " s", zeroline: false }),
+    legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", bgcolor: "transparent" },
+    xaxis: plotAxis({ range: [-WINDOW_S, 0], anchor: "y3", ticksuffix: " s", zeroline: false, ticks: "outside", ticklen: 7, tickcolor: COLOURS.edge }),
     yaxis: plotAxis({ title: "error, cm", domain: [0.58, 1], range: [-1.1 * widest, 1.1 * widest] }),
     yaxis2: plotAxis({ title: motors.length ? "motors" : "on board", domain: [0.3, 0.52], range: [0, 1], dtick: 0.5 }),
-    yaxis3: plotAxis({ title: "force, N", domain: [0, 0.24], nticks: 4 }),
-    yaxis4: plotAxis({ title: "mass, kg", overlaying: "y3", side: "right", showgrid: false, range: [0.8 * mass, 1.2 * mass], tickmode: "auto", nticks: 4 }),
+    yaxis3: plotAxis({ title: "force, N", domain: [0, 0.22], range: [-1.1 * strongest, 1.1 * strongest], nticks: 4 }),
+    yaxis4: plotAxis({ title: "mass, kg", overlaying: "y3", side: "right", showgrid: false, range: [0.75 * mass, 1.1 * mass], tickmode: "auto", nticks: 4 }),
     shapes: changes.map(mark),
   });
 }
