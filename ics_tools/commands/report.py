@@ -60,7 +60,9 @@ def run(arguments: Namespace) -> int:
         flights = list(map(_as_dict, records, reviews, folders))
         print(json.dumps(({} if several else flights[0]) | {"flights": flights, "page": str(page)}))
     else:
-        print("\n\n".join([*map(_as_text, records, reviews, folders), f"report: {page}"]))
+        headings = [f"{record.label}: " if several else "" for record in records]
+        texts = map(_as_text, records, reviews, folders)
+        print("\n\n".join([*(heading + text for heading, text in zip(headings, texts)), f"report: {page}"]))
     return 0
 
 

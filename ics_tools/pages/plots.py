@@ -16,6 +16,7 @@ FIGURE_POINTS = 72_000
 """About 0.8 MB of a page, however many lines share them."""
 LINE_POINTS = 6000
 ROW_HEIGHT = 135
+NAME_ROWS = 3
 
 
 class Line(NamedTuple):
@@ -103,14 +104,18 @@ def add_panels(
 
 
 def _add_marks(figure: Any, marks: Sequence[Mark], columns: int, duration: float) -> int:
-    """Lines through every column, named above each. Returns how many rows the names take."""
+    """Lines through every column, named above each. Returns how many rows the names take.
+
+    Where there is no room for every name, the earlier in `marks` have it.
+    """
     shapes, names = [], []
-    taken = [-np.inf] * 3
-    for mark in sorted(marks):
+    taken: list[list[tuple[float, float]]] = [[] for _ in range(NAME_ROWS)]
+    for mark in marks:
         half_width = 0.0035 * columns * duration * (len(mark.text) + 1)
-        level = next((i for i, until in enumerate(taken) if until < mark.t - half_width), None)
+        free = (all(abs(mark.t - t) > half_width + other for t, other in row) for row in taken)
+        level = next((index for index, is_free in enumerate(free) if is_free), None)
         if level is not None:
-            taken[level] = mark.t + half_width
+            taken[level].append((mark.t, half_width))
         for column in range(1, columns + 1):
             place = {"xref": f"x{column}" if column > 1 else "x", "yref": "paper"}
             style = {"color": mark.colour, "width": 1, "dash": "dot"}
@@ -119,4 +124,4 @@ def _add_marks(figure: Any, marks: Sequence[Mark], columns: int, duration: float
                 text = {"text": label(mark.text), "font": {"size": 11, "color": mark.colour}, "showarrow": False}
                 names.append({"x": mark.t, "y": 1, "yanchor": "bottom", "yshift": 14 * level, **text, **place})
     figure.update_layout(shapes=shapes, annotations=names)
-    return sum(until > -np.inf for until in taken)
+    return sum(map(bool, taken))

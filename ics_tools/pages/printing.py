@@ -11,11 +11,15 @@ from ics_tools.output import make_folder, need
 WIDTH_IN = 7.16
 ROW_HEIGHT_IN = 1.15
 SINGLE_HEIGHT_IN = 3.6
+LINE_OPACITY = 0.85
+"""A flight shows through the one that is drawn over it."""
 _STYLE = {
     "font.size": 8,
     "text.parse_math": False,  # A flight's name stays text.
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
     "svg.fonttype": "none",
+    "svg.hashsalt": "ics",  # With no date either, the same flights give the same files.
+    "axes.formatter.useoffset": False,
     "axes.grid": True,
     "grid.color": "#e4e7eb",
     "axes.spines.top": False,
@@ -28,8 +32,8 @@ def write_figures(figures: Sequence[tuple[str, Any]], folder: Path) -> None:
     with need("matplotlib").rc_context(_STYLE):
         for heading, figure in figures:
             drawn, name = _redraw(figure), re.sub(r"\W+", "_", heading.lower())
-            for suffix in ("pdf", "svg"):
-                drawn.savefig(make_folder(folder) / f"{name}.{suffix}")
+            for suffix, date in (("pdf", "CreationDate"), ("svg", "Date")):
+                drawn.savefig(make_folder(folder) / f"{name}.{suffix}", metadata={date: None})
 
 
 def _redraw(figure: Any) -> Any:
@@ -48,18 +52,19 @@ def _redraw(figure: Any) -> Any:
             if (trace.yaxis or "y")[1:] == key:
                 legend[_text(trace.name)] = _draw_trace(axes, trace)
         x, y = layout[f"xaxis{key}"], layout[f"yaxis{key}"]
-        axes.set(xlabel=_text(x.title.text), ylabel=_text(y.title.text), xlim=x.range, ylim=y.range)
+        axes.set(xlabel=_text(x.title.text), ylabel=_text(y.title.text))
+        axes.set(**{name: axis.range for name, axis in (("xlim", x), ("ylim", y)) if axis.range})
         axes.tick_params(labelbottom=x.showticklabels is not False)
         if y.scaleanchor:
             axes.set_aspect("equal", "datalim")
         for mark in layout.shapes:
             if mark.xref == "x":
-                axes.axvline(mark.x0, color=mark.line.color, linewidth=0.6, linestyle=":")
+                axes.axvline(mark.x0, color=mark.line.color, linewidth=0.8, linestyle=":")
         for name in layout.annotations if top == rows[0] else ():
             if name.xref == "x":
                 place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points", "ha": "center"}
                 axes.annotate(
-                    _text(name.text), (name.x, 1), (0, 2 + name.yshift / 2), color=name.font.color, size=6, **place
+                    _text(name.text), (name.x, 1), (0, 2 + 0.6 * name.yshift), color=name.font.color, size=7, **place
                 )
     drawn.legend(legend.values(), legend, loc="outside upper center", ncols=min(len(legend), 5), frameon=False)
     drawn.align_ylabels()
@@ -69,7 +74,8 @@ def _redraw(figure: Any) -> Any:
 def _draw_trace(axes: Any, trace: Any) -> Any:
     if trace.mode == "markers":
         return axes.plot(trace.x, trace.y, "x", color=trace.marker.color)[0]
-    return axes.plot(trace.x, trace.y, "-" if trace.line.dash == "solid" else "--", color=trace.line.color, lw=0.8)[0]
+    style = "-" if trace.line.dash == "solid" else "--"
+    return axes.plot(trace.x, trace.y, style, color=trace.line.color, linewidth=0.8, alpha=LINE_OPACITY)[0]
 
 
 def _text(markup: str | None) -> str:

@@ -31,9 +31,9 @@ def build_page(records: Sequence[FlightRecord], reviews: Sequence[Review]) -> Pa
     _error_table(page, records)
     if len(records) > 1:
         _differences(page, records)
-    page.heading("What to tune")
     for record, review in zip(records, reviews):
-        _advice(page, f"{record.label}: " if len(records) > 1 else "", review)
+        page.heading(f"What to tune in {record.label}" if len(records) > 1 else "What to tune")
+        _advice(page, review)
     figures = Figures(page, records)
     figures.path()
     figures.states()
@@ -89,11 +89,11 @@ def _differences(page: Page, records: Sequence[FlightRecord]) -> None:
         page.text("The bags record the same vehicle, scenario, gains and seed.")
 
 
-def _advice(page: Page, prefix: str, review: Review) -> None:
+def _advice(page: Page, review: Review) -> None:
     for remark in review.remarks:
-        page.text(prefix + remark)
+        page.text(remark)
     for advice in review.advice:
-        page.text(f"{prefix}{advice.finding} {advice.remedy}")
+        page.text(f"{advice.finding} {advice.remedy}")
     if commands := [command for advice in review.advice for command in advice.commands]:
         page.code("\n".join(commands))
 

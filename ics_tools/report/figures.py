@@ -112,13 +112,14 @@ class Figures:
         rotors = max(
             r.streams[topics.MOTORS]["commands"].shape[1] if topics.MOTORS in r.streams else 0 for r in self._records
         )
-        panels = [self._field(f"rotor {i + 1} (% of full)", topics.MOTORS, "commands", i, 100.0) for i in range(rotors)]
+        panels = [self._field(f"rotor {i + 1} (%)", topics.MOTORS, "commands", i, 100.0) for i in range(rotors)]
         for panel in panels:
             panel.span = (-3.0, 103.0)
         for title, topic in (("motors", topics.ATTITUDE_TERMS), ("thrust or tilt", topics.POSITION_TERMS)):
             panels.append(self._field(f"{title}<br>at a limit (0 or 1)", topic, "saturated"))
             panels[-1].span = (-0.1, 1.1)
-        self._add("Motors and saturation", [*panels, self._field("battery (V)", topics.BATTERY, "voltage")], 2)
+        panels.append(self._field("battery (V)", topics.BATTERY, "voltage"))
+        self._add("Motors and saturation", panels, 2, "Commands are a share of full thrust.")
 
     def vibration(self) -> None:
         found = [(index, r.label, r.vibration) for index, r in enumerate(self._records) if r.vibration]
@@ -222,7 +223,7 @@ class Figures:
         flights: dict[tuple[int, float, str], set[int]] = {}
         for index, record in enumerate(self._records):
             for event in filter(is_notable, record.events):
-                text = event.name.replace("failsafe/", "failsafe: ").replace("_", " ")[:40]
+                text = event.name.replace("/", ": ").replace("_", " ")[:40]
                 flights.setdefault((-event.level, round(event.t - record.start, 2), text), set()).add(index)
         for (level, t, text), indices in sorted(flights.items(), key=lambda item: item[0]):
             shared = TONES["bad"] if -level > Level.OK else GREY

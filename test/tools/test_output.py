@@ -13,7 +13,9 @@ from support import ICS, SHORT, fly, ics
 
 from ics_common.errors import InputError
 from ics_tools.ownership import LIST, PAGE_START, ResultFolder
+from ics_tools.pages.page import Page
 from ics_tools.report.differences import differences
+from ics_tools.report.figures import Figures
 from ics_tools.report.record import load_record, name_records
 from ics_tools.sweep.heat_map import heat_map
 
@@ -98,7 +100,7 @@ def test_a_report_replaces_its_own_files_and_leaves_no_stale_ones(tmp_path, by_t
 
 
 @pytest.mark.slow
-def test_a_comparison_has_the_users_names_its_differences_and_figures_for_a_paper(tmp_path):
+def test_a_comparison_has_the_users_names_its_differences_and_figures_for_a_paper(tmp_path, caplog):
     pytest.importorskip("matplotlib")
     flights = {"calm": (), "$wind$ <b>": ("scenario.wind.speed_m_s=3", "gains.x.kd=3")}
     for name, settings in flights.items():
@@ -108,7 +110,9 @@ def test_a_comparison_has_the_users_names_its_differences_and_figures_for_a_pape
     assert [record.label for record in records] == list(flights)
     found = {name: values for name, *values in differences(records)}
     assert found.keys() == {"gains.x.kd", "gains.x.ki", "scenario.wind.speed_m_s"} and found["gains.x.kd"] == ["2", "3"]
-    assert ics("report", *(tmp_path / name for name in flights), "--figures", "--out", tmp_path / "out").status == 0
+    done = ics("report", *(tmp_path / name for name in flights), "--figures", "--out", tmp_path / "out")
+    assert done.status == 0 and all(f"{name}: hover on qball2" in done.out for name in flights)
+    assert not caplog.records, "matplotlib has nothing to complain of"
     assert (tmp_path / "out/figures/errors.pdf").read_bytes().startswith(b"%PDF")
     texts = set(ElementTree.parse(tmp_path / "out/figures/errors.svg").getroot().itertext())
     assert {*flights, "x error (cm)"} <= texts
@@ -119,6 +123,13 @@ def test_the_reference_ends_when_the_motors_are_cut():
     cut = next(event.t for event in record.events if event.name == "failsafe/tilt")
     t, _, reference, _ = record.tracking
     assert np.isnan(reference[t > cut + 0.05]).all() and np.isfinite(reference[(t > cut - 1) & (t < cut - 0.05)]).all()
+
+
+def test_a_crash_is_named_on_the_time_axis_however_many_events_crowd_it():
+    fault = "scenario.faults=[{kind: rotor_failure, value: 2, at_s: 6}]"
+    page = Page("")
+    Figures(page, [load_record(recorded("hover", "default", fault))]).errors()
+    assert "crash" in [name.text for name in page.figures[0][1].layout.annotations]
 
 
 def test_a_heat_map_has_each_cases_error_and_marks_those_that_failed():
