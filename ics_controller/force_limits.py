@@ -66,6 +66,7 @@ class BlindTrim:
     def __init__(self, odometry: Odometry, trim: Vector) -> None:
         """`trim` is the last one learnt with poses, as an acceleration."""
         self._last, self._trim = odometry, trim
+        self._first_trim = trim
 
     def follow_wind(self, odometry: Odometry) -> None:
         last, self._last = self._last, odometry
@@ -75,6 +76,11 @@ class BlindTrim:
             # More than gravity is no drag, but a knock or a returning pose.
             against = rotate(odometry.attitude, scale((x, y, 0.0), -GRAVITY / max(hypot(x, y), GRAVITY)))
             self._trim = blend(self._trim, against, low_pass_share(TRIM_BANDWIDTH, dt))
+
+    def with_wind(self, force: Vector, mass: float) -> Vector:
+        """Add what the wind has gained since the estimates were held."""
+        x, y, _ = subtract(self._trim, self._first_trim)
+        return add(force, (x, y, 0.0), mass)
 
     def limit(self, force: Vector, mass: float) -> Vector:
         centre = mass * self._trim[0], mass * self._trim[1], force[2]

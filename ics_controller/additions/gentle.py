@@ -11,6 +11,9 @@ from ics_controller.backstepping.gains import AxisGains
 
 GENTLE_KD = 3.5, 3.5, 5.0
 """The most kd on x, y and z."""
+BLIND_KD = 1.5
+"""The most kd on x and y without poses. Stiffer feedback on a shaken accelerometer can hold a rotor at the very speed
+whose vibration aliases to 0 Hz, and the estimate then drifts ever faster."""
 STIFFENING_TIME = 4.0
 """The feedback comes back over this many seconds."""
 UPSET_RATE = 1.5
@@ -40,13 +43,13 @@ class Softening:
             self._vertical_share = max(self._vertical_share - dt / STIFFENING_TIME, 0.0)
         return stepped
 
-    def speeds(self, gains: tuple[AxisGains, ...], touching_down: bool) -> Vector:
+    def speeds(self, gains: tuple[AxisGains, ...], touching_down: bool, blind: bool) -> Vector:
         """How fast each axis now is, as a share of what its gains make it. A touch-down needs all of z's."""
-        if not self.share:
+        if not (self.share or blind):
             return 1.0, 1.0, 1.0
         shares = self.share, self.share, 0.0 if touching_down else self._vertical_share
         x, y, z = (1.0 - share * max(1.0 - most / axis.kd, 0.0) for share, most, axis in zip(shares, GENTLE_KD, gains))
-        return x, y, z
+        return (min(x, BLIND_KD / gains[0].kd), min(y, BLIND_KD / gains[1].kd), z) if blind else (x, y, z)
 
 
 def slowed(e1: Vector, e1_dot: Vector, speeds: Vector) -> tuple[Vector, Vector]:

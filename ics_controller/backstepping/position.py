@@ -83,12 +83,12 @@ class PositionController:
         airborne = state.airborne and not self._touchdown.started
         if self._softening.update(state.gentle, self._setpoint_motion.turning if airborne else 0.0, yaw, dt):
             self._setpoint_motion.restart()
-        speeds = self._softening.speeds(self.law.gains, self._touchdown.started)
+        speeds = self._softening.speeds(self.law.gains, self._touchdown.started, state.blind)
 
         e1, e1_dot = slowed(*self._errors(odometry, now, mass, state.blind), speeds)
         wanted = subtract(self._force(e1, e1_dot, now, mass, dt), disturbance.force)
         if state.blind:
-            self._follow_wind_blind(odometry, mass, disturbance)
+            wanted = self._follow_wind_blind(wanted, odometry, mass, disturbance)
         force = self._limited(wanted, now, state, mass, dt)
         # Eqs. (17) and (18), at the measured heading, so that a heading error does not misdirect the thrust.
         thrust, angles = hypot(*force), aim_thrust(force, yaw)
@@ -125,11 +125,13 @@ class PositionController:
         vx, vy, vz = self.law.acceleration(e1, e1_dot, self._feedforward, dt, h)
         return mass * vx, mass * vy, mass * (vz + GRAVITY)
 
-    def _follow_wind_blind(self, odometry: Odometry, mass: float, disturbance: Disturbance) -> None:
+    def _follow_wind_blind(self, force: Vector, odometry: Odometry, mass: float, disturbance: Disturbance) -> Vector:
         if self._blind_trim is None:
+            self._setpoint_motion.restart()  # The setpoint steps as the feedback softens.
             dx, dy, dz = self.law.d_hat
             self._blind_trim = BlindTrim(odometry, add((-dx, -dy, -dz), disturbance.force, -1.0 / mass))
         self._blind_trim.follow_wind(odometry)
+        return self._blind_trim.with_wind(force, mass)
 
     def _limited(self, wanted: Vector, now: Reference, state: FlightState, mass: float, dt: float) -> Vector:
         """The force that the vehicle may give. d̂ adapts, but never towards what is cut off."""
