@@ -1,4 +1,4 @@
-"""A whole vehicle and gentle gains, from what a kitchen scale and a ruler tell. docs/identify.md gives the rules."""
+"""A whole vehicle and gentle gains, from what a kitchen scale and a ruler tell."""
 
 from dataclasses import replace
 from math import cos, radians, sin

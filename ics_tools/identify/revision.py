@@ -114,7 +114,7 @@ def _straightened(flown: Vehicle, weight: float, hover: float, exponent: float) 
     if abs(exponent - 1.0) < STRAIGHT:
         return {"motors.max_thrust_n": linear, "link.thrust_curve": flown.link.thrust_curve}
     full = weight / hover**exponent
-    most = linear if linear <= full <= MOST_UNUSED * linear else full
+    most = clamp(linear, full / MOST_UNUSED, full)
     shares = np.linspace(0.0, 1.0, CURVE_POINTS) ** 1.5
     outputs, old_shares = np.array(flown.link.thrust_curve).T
     new_outputs = np.interp(hover * (shares * most / weight) ** (1.0 / exponent), old_shares, outputs)
