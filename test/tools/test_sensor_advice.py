@@ -49,7 +49,7 @@ def test_a_rough_flight_is_not_taken_for_an_oscillation_nor_bad_gains_for_vibrat
 
     too_stiff = ("gains.x.k1=3.6", "gains.x.k2=3.6", "stability_check=false")
     assert reviewed("scenario.roughness=1")[0] == []
-    assert "pitch and x barely damped" in reviewed("scenario.roughness=1", *too_stiff)[1]
+    assert "fail the stability gate: the x loop" in reviewed("scenario.roughness=1", *too_stiff)[1]
     assert reviewed("scenario.effects.vibration=1", "gains.x.k1=4", "gains.x.k2=4", too_stiff[2])[0][:1] == ["pitch"]
 
 
