@@ -103,9 +103,9 @@ class Guidance:
         self._fly(Sink(self.reference, TOUCHDOWN_SPEED))
 
     def descend_blind(self, odometry: Odometry) -> None:
-        here = Reference(self.reference.t, odometry.position, odometry.velocity, yaw=self.reference.yaw)
+        self.reference = Reference(self.reference.t, odometry.position, odometry.velocity, yaw=self.reference.yaw)
         self._extra_speed = 0.0
-        self._fly(Sink(here, DESCENT_SPEED))
+        self._fly(Sink(self.reference, DESCENT_SPEED))
 
     def sink_faster(self, extra_speed: float) -> None:
         """Have a blind descent's reference sink by this many m/s more than at its start."""

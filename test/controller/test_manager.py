@@ -8,8 +8,11 @@ from ics_bridge.links.qball2 import QBall2Link
 from ics_bridge.mocap.input import MocapInput
 from ics_bridge.mocap.part import MocapPart
 from ics_common.errors import RefusedError
-from ics_common.frames import heading, scale
-from ics_common.signals import Phase
+from ics_common.frames import IDENTITY, ZERO, heading, scale
+from ics_common.mission import Mission
+from ics_common.signals import Odometry, Phase
+from ics_common.vehicle import Limits
+from ics_controller.mission.guidance import Guidance
 from ics_tools.flight.setup import load_setup
 from ics_tools.flight.simulation import Flight
 
@@ -222,3 +225,11 @@ def test_a_stop_that_the_clock_stamped_is_never_dated_back_by_a_late_estimate():
     manager.health.link = manager.health.link._replace(cut=True)
     assert manager.tick(estimate.t + 0.3) and manager.step(estimate._replace(t=estimate.t + 0.1))
     assert (manager.state.phase, manager.state.t) == (Phase.STOPPED, estimate.t + 0.3)
+
+
+def test_a_blind_descent_that_begins_again_and_is_sped_up_starts_from_the_vehicle():
+    guidance = Guidance(Limits(), Mission())
+    guidance.descend_blind(Odometry(0.0, (0.0, 0.0, 1.5), ZERO, IDENTITY, ZERO))
+    guidance.sink_faster(0.3)
+    guidance.advance(0.0)
+    assert guidance.reference.position == (0.0, 0.0, 1.5)
