@@ -47,6 +47,8 @@ VOLTAGE_CUTOFF = 10.0
 JOLT_M_S = 0.3
 JOLT_HEIGHT_M = 0.6
 """An upward jolt of this speed, within this height of the take-off, is taken for the floor."""
+STILL_M_S = 0.25
+"""A vehicle that the cameras see rise or sink faster than this is not standing on the floor."""
 FALLING_M_S = 1.1
 """A vehicle that sinks this fast was not on the floor after all."""
 
@@ -71,7 +73,7 @@ class BackupPilot:
         self._course: Vector | None = None
         self._voltage = self._hover_thrust = self._extra_climb = self._floor = 0.0
         self._gyro_bias = self._accel_bias = ZERO
-        self._flown = self.landed = False
+        self._flown = self._has_turned_down = self.landed = False
         self.allow_for(vehicle.imu.delay_s, vehicle.control.command_delay_s)
 
     @property
@@ -153,13 +155,18 @@ class BackupPilot:
             self._deadline = descent_deadline(t, state.position[2] - self._floor)
             self._hover_thrust, self._steered = self._balance.hover_thrust, t
         dt, self._steered = t - self._steered, t
-        climb = state.velocity[2] + (self._balance.false_sink if t - self._pose_time > FRESH_POSE_S else 0.0)
+        blind = t - self._pose_time > FRESH_POSE_S
+        climb = state.velocity[2] + (self._balance.false_sink if blind else 0.0)
         error = -DESCENT_SPEED - overdue_speed(t, self._deadline) - climb
         self._extra_climb = clamp(self._extra_climb + 0.25 * self._climb_gain**2 * error * dt, -4.0, 4.0)
-        self.landed = self._support.update(t, state.velocity[2], self._predictor.thrust / self._hover_thrust)
+        # Just after lift-off the hover thrust is a poor guess, and a rising vehicle would seem to be held up.
+        self._has_turned_down |= climb < 0.0
+        thrust_share = self._predictor.thrust / self._hover_thrust if blind or abs(climb) < STILL_M_S else 1.0
+        self.landed = self._support.update(t, state.velocity[2], thrust_share)
         # Legs that bounce would throw a vehicle that still has its thrust back into the air, and rock it there.
         predictor = self._predictor
-        predictor.supported = climb > -FALLING_M_S and (predictor.supported or self._meets_floor(state))
+        met_floor = predictor.supported or (self._has_turned_down and self._meets_floor(state))
+        predictor.supported = met_floor and climb > -FALLING_M_S
         if predictor.supported:
             return self._steer(state, now, state.velocity, -0.5 * GRAVITY)
         return self._steer(state, now, ZERO, self._climb_gain * error + self._extra_climb)

@@ -21,6 +21,8 @@ MAX_IMU_GAP = 0.5
 MAX_GYRO = 70.0
 MAX_ACCEL = 2000.0
 STATUS_PERIOD = 0.05
+COASTING = 0.1
+"""When the last good pose is older than this, in seconds, the estimate rests on the IMU."""
 RERUN = 0.25
 """The poses of this many seconds are enough to find the velocity again."""
 
@@ -85,7 +87,8 @@ class SensorFusion:
         # Most poses are older than the previous sample; applying them first leaves less to run again.
         if self._queue.waiting:
             self._apply_poses()
-        self.filter.predict(self._smoother.smooth(imu, self.noise.vibration.accel_variance if self._airborne else 0.0))
+        vibration = self.noise.vibration.accel_variance if self._airborne else 0.0
+        self.filter.predict(self._smoother.smooth(imu, vibration, coasting=imu.t - self._pose_time > COASTING))
         if self._queue.waiting:
             self._apply_poses()
         newest = self._newest_pose

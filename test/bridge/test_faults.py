@@ -1,4 +1,5 @@
 import json
+from argparse import Namespace
 from math import isfinite
 
 import pytest
@@ -162,3 +163,22 @@ def test_a_descent_without_poses_leans_into_a_wind_that_rises_during_it(seed):
     faults = fault("mocap_hidden"), fault("gust", value=4, at_s=6.6)
     seen = fly_faults(", ".join(faults), "scenario.roughness=1", seed=seed)
     assert seen.summary.outcome == "failsafe" and seen.summary.touchdown_speed_m_s < 1.3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "number",
+    [
+        pytest.param(749, id="the backup pilot takes over at lift-off"),
+        pytest.param(937, id="poses return to a descent that has been sped up"),
+        pytest.param(495, id="a wind rises just as the poses end"),
+    ],
+)
+def test_random_faults_that_are_hard_to_land_from(number):
+    import faults
+
+    if number // 10 % 2:
+        pytest.importorskip("mujoco")
+    case = list(faults.random_cases(number + 1))[number]
+    flight, events = faults.begin(case, Namespace(set=[], gains=None, vehicle="qball2", world=None))
+    assert faults.finish(case, flight, events)["outcome"] == "failsafe"
