@@ -87,8 +87,7 @@ class SensorFusion:
         # Most poses are older than the previous sample; applying them first leaves less to run again.
         if self._queue.waiting:
             self._apply_poses()
-        vibration = self.noise.vibration.accel_variance if self._airborne else 0.0
-        self.filter.predict(self._smoother.smooth(imu, vibration, coasting=imu.t - self._pose_time > COASTING))
+        self.filter.predict(self._smoothed(imu))
         if self._queue.waiting:
             self._apply_poses()
         newest = self._newest_pose
@@ -139,6 +138,13 @@ class SensorFusion:
             marker_yaw=alignment.yaw,
             mismatch=alignment.mismatch,
         )
+
+    def _smoothed(self, imu: Imu) -> Imu:
+        if self._vehicle.onboard:  # Its own loop keeps the motors quiet, and smoothing would delay the news of a gust.
+            return imu
+        vibration = self.noise.vibration.accel_variance if self._airborne else 0.0
+        place = subtract((0.0, 0.0, self.alignment.height), self.alignment.lever)
+        return self._smoother.smooth(imu, vibration, imu.t - self._pose_time > COASTING, place)
 
     def _start_afresh(self) -> None:
         vehicle = self._vehicle

@@ -19,8 +19,6 @@ GYRO_NOISE, ACCEL_NOISE = 0.07, 2.0
 VELOCITY_NOISE, POSITION_NOISE = 0.027, 0.00058
 """Of the fused estimate: RMS, in m/s and m, both mostly below `FUSION_BANDWIDTH`."""
 FUSION_BANDWIDTH = 70.0
-SIDEWAYS_SHARE = 0.75
-"""Of those, in x and y, where sensor fusion smooths the accelerometer."""
 
 _CHANNEL = {"z": 0, "roll": 1, "y": 1, "pitch": 2, "x": 2, "yaw": 3}
 
@@ -65,7 +63,6 @@ class NoiseModel:
             from_position = whole - by_rate + passed if missed else whole - by_rate
             from_velocity = observed if missed else observed + passed / s
             demand = np.abs(from_position) ** 2 * self._position + np.abs(from_velocity) ** 2 * self._velocity
-            demand *= 1.0 if axis == "z" else SIDEWAYS_SHARE**2
 
         given = s * s * loop.tracking.response(omega) / whole
         if loop.through:

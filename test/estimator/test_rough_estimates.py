@@ -76,6 +76,14 @@ def test_sideways_vibration_is_smoothed_in_the_air_and_a_steady_drag_is_kept():
     assert smoother.smooth(shaken, vibration_variance=0.04) is shaken
 
 
+def test_the_swing_of_an_imu_off_centre_is_not_smoothed_away():
+    smoother, place, errors = SidewaysSmoother(0.005), (0.0, 0.0, 0.05), []
+    for t in 0.005 * np.arange(400):
+        swinging = Imu(t, (0.0, np.sin(20.0 * t), 0.0), (0.05 * 20.0 * np.cos(20.0 * t), 0.0, 9.81))
+        errors.append(smoother.smooth(swinging, 4.0, place=place).accel[0] - swinging.accel[0])
+    assert np.abs(errors[1:]).max() < 0.07
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("hertz", [85, 185])
 def test_the_motors_stay_quiet_even_where_vibration_aliases_to_a_slow_beat(hertz):
