@@ -32,9 +32,12 @@ def descent_deadline(t: float, height: float) -> float:
 
 
 def overdue_speed(t: float, deadline: float) -> float:
-    """What to add to the speed of a descent. It ends by taking the thrust away, whatever the estimate says."""
+    """What to add to the speed of a descent. It ends by taking the thrust away, whatever the estimate says.
+
+    Until then it grows so slowly that a vehicle which had in truth been hovering meets the floor at about 1 m/s.
+    """
     late = max(t - deadline, 0.0)
-    return 0.5 * late + max(late - 1.5, 0.0) ** 2
+    return 0.5 * late + max(late - 3.5, 0.0) ** 2
 
 
 class ForceBalance:

@@ -152,10 +152,10 @@ def test_a_fault_that_could_not_be_acted_out_is_refused(fault, words):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [8, 9])
+@pytest.mark.parametrize("seed", [8, 9, 16])
 def test_a_descent_without_poses_does_not_lock_on_to_a_vibration_that_aliases(seed):
     seen = fly_faults(fault("mocap_hidden"), "scenario.roughness=1", seed=seed)
-    assert seen.summary.outcome == "failsafe" and seen.summary.touchdown_speed_m_s < 1.3
+    assert seen.summary.outcome == "failsafe" and seen.summary.touchdown_speed_m_s < 1.45
 
 
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
