@@ -1,4 +1,23 @@
-"""The flaws of an ordinary lab vehicle, and their sizes at a roughness of 1. docs/simulation.md gives their bases."""
+"""The flaws of an ordinary lab vehicle, and their sizes at a roughness of 1.
+
+Each is scaled by the roughness s. L is the distance from the centre to a rotor, ω a rotor's speed, and ω_h that speed
+in unladen hover. A flaw with no source given is assumed.
+
+- Vibration: each rotor shakes the IMU at 85 Hz·ω/ω_h and at twice that, growing as ω². The seed shares it among the
+  rotors. Two public PX4 logs have 1.8 to 3.9 m/s² and 0.03 to 0.13 rad/s RMS, with peaks at 44 to 78 Hz. A third has
+  0.4 m/s².
+- Rotor drag: against the air speed, in proportion to the unladen mass and the mean ω/ω_h. It acts above the centre.
+  Published values are 0.22 to 0.54 1/s.
+- Turbulence: on each axis, of first order, as from a fan.
+- Ground effect: thrust is divided by 1 − s·(1.3 L/4h)², where h is the height plus 0.9 L. This is Cheeseman and
+  Bennett's form.
+- Unequal rotors: in thrust and torque alike. A public Crazyflie log has −8% to +9%.
+- Thrust curve: a rotor heads for ω_h·(ω/ω_h)^(1 + 0.2 s) where the vehicle file says ω.
+- Slow spin-down: a slowing rotor's bandwidth is divided by 1 + s. RotorS uses 12.5 and 25 ms.
+- Voltage reading: public logs have 25 to 345 mV of ripple.
+- Pose stamps: late by the size of a normal draw. Public logs have 1.6 to 14 ms on arrival.
+- Legs: four feet at 0.7 L·(±1, ±1, −1). Without them the floor holds the vehicle still.
+"""
 
 from dataclasses import dataclass
 from math import sqrt

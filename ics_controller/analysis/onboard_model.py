@@ -1,4 +1,9 @@
-"""The loops with an autopilot's own in place of our inner ones. `quad_sim/onboard_loop.py` flies the same."""
+"""The loops with an autopilot's own in place of our inner ones. `quad_sim/onboard_loop.py` flies the same.
+
+Each has the firmware's PID, its stock low-passes and its mixer's scale, but no notch filters, and knows its attitude
+exactly. ArduPilot integrates a commanded rate into an angle and holds that, as the Crazyflie does in yaw, so our
+attitude gain must be lower there.
+"""
 
 from dataclasses import replace
 from functools import lru_cache

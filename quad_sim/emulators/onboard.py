@@ -1,4 +1,4 @@
-"""The model that runs on the vehicle, block by block as docs/hardware.md gives it."""
+"""The model that runs on the vehicle, block by block as docs/qball2.md gives it."""
 
 from math import inf
 

@@ -1,4 +1,7 @@
-"""The keeper of the radio. It outlives the bridge, because the firmware never lands unless it is told to."""
+"""The keeper of the radio. It outlives the bridge, because the firmware never lands unless it is told to.
+
+Without setpoints, the firmware keeps the last for 0.5 s, levels out at the same thrust, and locks the motors after 2 s.
+"""
 
 from collections import deque
 from collections.abc import Callable
