@@ -19,6 +19,8 @@ GYRO_NOISE, ACCEL_NOISE = 0.07, 2.0
 VELOCITY_NOISE, POSITION_NOISE = 0.027, 0.00058
 """Of the fused estimate: RMS, in m/s and m, both mostly below `FUSION_BANDWIDTH`."""
 FUSION_BANDWIDTH = 70.0
+SIDEWAYS_SHARE = 0.75
+"""Of those, in x and y, where sensor fusion smooths the accelerometer."""
 
 _CHANNEL = {"z": 0, "roll": 1, "y": 1, "pitch": 2, "x": 2, "yaw": 3}
 
@@ -38,6 +40,7 @@ class NoiseModel:
         self._step_gain = (2.0 * np.sin(0.5 * omega * vehicle.period)) ** 2
         # The estimator differences over one slow period, so its derivative levels off.
         self._difference = 1j * omega / (1.0 + 0.5j * omega * vehicle.slow_period)
+        self._sideways_share = 1.0 if vehicle.onboard else SIDEWAYS_SHARE
         widths = np.gradient(omega)
         self._gyro = widths * hypot(GYRO_NOISE, vehicle.imu.gyro_noise_rad_s) ** 2 * vehicle.period / pi
         # A steady Kalman filter's errors go as these powers of its two sensors' noises.
@@ -63,6 +66,7 @@ class NoiseModel:
             from_position = whole - by_rate + passed if missed else whole - by_rate
             from_velocity = observed if missed else observed + passed / s
             demand = np.abs(from_position) ** 2 * self._position + np.abs(from_velocity) ** 2 * self._velocity
+            demand *= 1.0 if axis == "z" else self._sideways_share**2
 
         given = s * s * loop.tracking.response(omega) / whole
         if loop.through:
