@@ -1,9 +1,14 @@
-"""Call the services of running nodes."""
+"""Call the services of running nodes.
+
+A node that has not yet discovered a new client carries out its request, but the middleware drops the answer. So a
+request that may be repeated is sent until it is answered, and any other waits until the node is known to answer.
+"""
 
 import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from math import inf
 from typing import Any
 
 import rclpy
@@ -17,23 +22,30 @@ from std_srvs.srv import Trigger
 from ics_common.errors import InputError, RefusedError
 from ics_common.files.gain_file import describe_missing
 
+ASK_AGAIN_S = 0.5
+
 
 class Client:
     def __init__(self, node: Any, executor: Any, timeout: float) -> None:
         self.node, self.executor, self._timeout = node, executor, timeout
         self._clients: dict[str, Any] = {}
+        self._answering: set[str] = set()
 
     def trigger(self, service: str) -> tuple[bool, str]:
-        response = self.call(Trigger, service, Trigger.Request())
+        namespace, _, command = service.rpartition("/")
+        if command == "stop":
+            response = self._ask(Trigger, service, Trigger.Request())
+        else:
+            response = self.call(Trigger, service, Trigger.Request(), f"{namespace}/flight_manager")
         return response.success, response.message
 
     def get_parameters(self, node: str, names: list[str]) -> dict[str, Any]:
         """The named parameters, or all of them."""
-        known = sorted(self.call(ListParameters, f"{node}/list_parameters", ListParameters.Request()).result.names)
+        known = sorted(self._ask(ListParameters, f"{node}/list_parameters", ListParameters.Request()).result.names)
         for name in names:
             if name not in known:
                 raise InputError(describe_missing(node, name, known))
-        values = self.call(GetParameters, f"{node}/get_parameters", GetParameters.Request(names=names or known)).values
+        values = self._ask(GetParameters, f"{node}/get_parameters", GetParameters.Request(names=names or known)).values
         return {name: parameter_value_to_python(value) for name, value in zip(names or known, values)}
 
     def set_parameters(self, node: str, pairs: list[tuple[str, str]]) -> str:
@@ -46,23 +58,50 @@ class Client:
             raise RefusedError(result.reason)
         return str(result.reason)
 
-    def call(self, kind: Any, name: str, request: Any) -> Any:
-        name = "/" + "/".join(filter(None, name.split("/")))
+    def call(self, kind: Any, name: str, request: Any, node: str = "") -> Any:
+        """Send a request once. `node` offers the service; by default, the service is named after it."""
+        name = _absolute(name)
+        client = self._ready_client(kind, name)
+        if name not in self._answering:
+            self._wait_until_known(node or name.rpartition("/")[0])
+            self._answering.add(name)
+        return self._answer(client, request, inf)
+
+    def _ask(self, kind: Any, name: str, request: Any) -> Any:
+        """Send a request that may be carried out any number of times."""
+        return self._answer(self._ready_client(kind, _absolute(name)), request, ASK_AGAIN_S)
+
+    def _wait_until_known(self, node: str) -> None:
+        """Clients are discovered in the order of their making. A node that answers a new one knows the older ones."""
+        name = _absolute(f"{node}/list_parameters")
+        if name not in dict(self.node.get_service_names_and_types()):
+            return  # The node has been renamed.
+        if older := self._clients.pop(name, None):
+            self.node.destroy_client(older)
+        self._ask(ListParameters, name, ListParameters.Request())
+
+    def _ready_client(self, kind: Any, name: str) -> Any:
         if name not in self._clients:
             try:
                 self._clients[name] = self.node.create_client(kind, name)
             except InvalidServiceNameException:
                 raise InputError(f"'{name}' is not a ROS name. Use letters, digits, _ and /.") from None
-        client = self._clients[name]
-        if not self._wait(client.service_is_ready):
+        if not self._wait(self._clients[name].service_is_ready, self._timeout):
             raise RefusedError(f"Nothing offers {name}. Check the name, that the nodes run, and ROS_DOMAIN_ID.")
-        future = client.call_async(request)
-        if not self._wait(future.done):
-            raise RefusedError(f"{name} did not answer in {self._timeout:g} s. The request may still take effect.")
-        return future.result()
+        return self._clients[name]
 
-    def _wait(self, condition: Callable[[], bool]) -> bool:
-        deadline = time.monotonic() + self._timeout
+    def _answer(self, client: Any, request: Any, repeat_s: float) -> Any:
+        deadline, calls = time.monotonic() + self._timeout, []
+        while (left := deadline - time.monotonic()) > 0.0:
+            calls.append(client.call_async(request))
+            if self._wait(lambda: any(call.done() for call in calls), min(repeat_s, left)):
+                return next(call.result() for call in calls if call.done())
+        raise RefusedError(
+            f"{client.srv_name} did not answer in {self._timeout:g} s. The request may still take effect."
+        )
+
+    def _wait(self, condition: Callable[[], bool], seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
         while not condition() and time.monotonic() < deadline:
             self.executor.spin_once(timeout_sec=0.01)
         return condition()
@@ -83,6 +122,10 @@ def connect(timeout: float) -> Iterator[Client]:
         executor.shutdown()
         node.destroy_node()
         context.try_shutdown()
+
+
+def _absolute(name: str) -> str:
+    return "/" + "/".join(filter(None, name.split("/")))
 
 
 def _like(present: Any, text: str) -> Any:
