@@ -23,7 +23,8 @@ from ics_common.frames import (
 )
 from ics_common.signals import Imu, Mismatch, Pose
 from ics_common.vehicle import Vehicle
-from ics_estimator.comparison import Comparison, root_mean_square, spread
+from ics_estimator.comparison import EXPLAINED, Comparison, root_mean_square, spread
+from ics_estimator.delay_steps import HiddenSteps
 from ics_estimator.noise import SensorNoise
 
 REVIEW_PERIOD = 0.1
@@ -43,8 +44,6 @@ SUSPECT_ACCEL_NOISE = 0.6
 LEAST_TURN_RESIDUAL = 0.2
 LEAST_ACCELERATION_RESIDUAL = 0.8
 """In rad/s and m/s². Smaller disagreements do no harm, and vibration can mimic them."""
-EXPLAINED = 0.45
-"""A cause is believed if it leaves no more than this share of the disagreement."""
 CLOSE_FIT = 0.05
 REFINING_SHARE = 0.2
 """An offset that has been found moves this share of the way to each fit whose residual is that of so many metres."""
@@ -84,6 +83,7 @@ class Alignment:
         """The recent ones, in the axes that have been found."""
         self._review_time = self._rest_until = self._up_axis_time = self._airborne_since = -inf
         self._glimpses: deque[tuple[float, complex, float]] = deque(maxlen=3)
+        self._steps = HiddenSteps()
         self._rocked = self._bobbed = -inf
         self._room, self._body, self._pivot = IDENTITY, IDENTITY, ZERO
         self._up_axis_known = self._lever_found = False
@@ -106,6 +106,7 @@ class Alignment:
         """The pose in the axes that have been found. Its stamp stays as it came."""
         if self.mismatch:
             pose = _turned(pose, self._room, self._body, self._pivot)
+        self._steps.add(pose, self._noise.jitter.interval)
         poses = self.poses
         poses.append(pose)
         while poses[0].t < pose.t - self._window:
@@ -115,6 +116,7 @@ class Alignment:
     def restart(self) -> None:
         """Forget the poses so far, which no longer fit those to come."""
         self.poses.clear()
+        self._steps = HiddenSteps()
         self._glimpses.clear()
         self._review_time = self._rocked = self._bobbed = -inf
 
@@ -128,6 +130,8 @@ class Alignment:
         if not self.poses:
             return False
         if flying and not self._up_axis_known and self._review_up_axis():
+            return True
+        if self._review_step():
             return True
         t = self.poses[-1].t
         if t < self._review_time:
@@ -186,6 +190,13 @@ class Alignment:
             self._rocked = t if bend(lean0, lean1, lean2) > LEAST_SWING else self._rocked
             self._bobbed = t if bend(z0, z1, z2) > LEAST_BOBBING else self._bobbed
         return t - self._rocked < 2.5 * REVIEW_PERIOD, t - self._bobbed < 2.5 * REVIEW_PERIOD
+
+    def _review_step(self) -> bool:
+        if step := self._steps.find(self.samples, self.lateness):
+            self.lateness, since_step = self.lateness + step, self._steps.poses
+            self.restart()
+            self.poses.extend(since_step)
+        return bool(step)
 
     def _review_climb(self, comparison: Comparison, residual: float, lag: float) -> None:
         lateness, left = comparison.fit_lateness_by_climb(min(-lag, 0.0), MAX_LATENESS, self.lateness, self.lever)
@@ -248,6 +259,7 @@ class Alignment:
         self._room, self._body = multiply(room, self._room), multiply(self._body, body)
         self.poses = deque(_turned(pose, room, body, self._pivot) for pose in self.poses)
         self._glimpses.clear()
+        self._steps = HiddenSteps()
 
     def _review_lever(self, comparison: Comparison, residual: float) -> None:
         lever, left = comparison.fit_lever(self.lateness, self.lever, 0.3 * LEAST_SWING)

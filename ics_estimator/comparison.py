@@ -23,6 +23,8 @@ LATENESS_STEP = 0.01
 GLITCH = radians(15.0)
 """Poses that turn this much further in a span than the gyro does in any are wrong, and left out."""
 LEAST_ROWS = 4
+EXPLAINED = 0.45
+"""A cause is believed if it leaves no more than this share of the disagreement."""
 
 
 class Fit(NamedTuple):
@@ -71,6 +73,12 @@ class Comparison:
             candidates, (self._pose_rates[1] - self._gyro_rates(candidates)).var(axis=1).sum(axis=1)
         )
         return Fit(lateness, self.turn_residual(lateness))
+
+    def angle_residuals(self, latenesses: Array) -> Array:
+        """For each, the RMS angle between the poses' turning and the gyro's. It needs few poses, and no `usable`."""
+        seen = 2.0 * np.array(multiply(conjugate(self._attitudes[0]), self._attitudes.T))[:3].T  # type: ignore[arg-type]
+        felt = _interpolated(self._t - latenesses[:, None], self._imu_t, self._gyro_angle)
+        return np.asarray(np.sqrt((seen - felt).var(axis=1).sum(axis=1)))
 
     def fit_lateness_by_climb(self, least: float, most: float, guess: float, lever: Vector) -> Fit:
         """The same by the accelerometer, for a vehicle that bobs up and down without turning."""
