@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from functools import cache
 from math import inf
 
 import numpy as np
@@ -104,13 +105,13 @@ def margins(vehicle: Vehicle, tuning: Tuning, axes: Iterable[str] = INNER_FIRST)
     """One result for each axis that has a model. For x and y, the worse of the loops through roll and pitch."""
     model = model_of(vehicle, tuning)
     tilts = ("pitch",) if tuning.alike("roll", "pitch") else ("pitch", "roll")
-    results = []
+    loop_of, results = cache(model.loop), []
     for axis in filter(modelled_axes(vehicle, tuning).__contains__, axes):
         carriers = ("",) if axis not in ("x", "y") else ("roll",) if axis == "y" and len(tilts) == 1 else tilts
-        loops = [model.loop(axis, through) for through in carriers]
+        loops = [loop_of(axis, through) for through in carriers]
         worst = min(map(loop_margins, loops), key=lambda result: result.phase_margin_deg)
         if worst.through and worst.stable and not vehicle.onboard:
-            cascades = (cascade_margins(model, model.loop(loop.through), loop) for loop in loops)
+            cascades = (cascade_margins(model, loop_of(loop.through, ""), loop) for loop in loops)
             worst = replace(worst, rotor_margin_deg=min(cascade.phase_margin_deg for cascade in cascades))
         results.append(worst)
     return results

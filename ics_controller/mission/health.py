@@ -1,7 +1,6 @@
 """What the flight manager knows of the other parts, and the reasons not to arm or not to fly on."""
 
 from collections import deque
-from dataclasses import replace
 from math import degrees, hypot, inf, isfinite, radians
 from statistics import median
 
@@ -208,14 +207,14 @@ def judge_delay(vehicle: Vehicle, tuning: Tuning, delay: float) -> tuple[str, fl
     Returns the reason to refuse it or "", and the longest delay that the gains should be flown with.
     """
     slower = vehicle.with_measured_delay(delay)
-    # At the rotors a delay uses up margin by the millisecond. That is left to the longest delay, found below.
-    results = [replace(result, rotor_margin_deg=inf) for result in margins(slower, tuning)]
-    if reason := gate(tuning, results)[0]:
+    results = margins(slower, tuning)
+    reason, waived = gate(tuning, results)
+    if reason:
         reason = f"with the link's delay of {1e3 * delay:.0f} ms, {reason}; improve the link or soften the gains"
     margin = min((result.delay_margin_s for result in results), default=inf)
     if margin < inf:
         margin = USABLE_DELAY_MARGIN * _shared_delay_margin(slower, tuning, margin)
-    if gate(tuning, results)[1]:
+    if waived:
         margin = max(margin, UNCHECKED_DELAY_MARGIN)
     return reason, slower.loop_delay + margin
 

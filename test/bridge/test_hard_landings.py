@@ -42,6 +42,13 @@ def test_every_loop_is_still_stable_at_the_longest_delay_that_is_flown(vehicle):
     assert all(loop.stable for loop in margins(setup.vehicle.with_measured_delay(longest + 0.002), setup.tuning))
 
 
+@pytest.mark.parametrize(("gains", "delay"), [("default", 0.025), ("paper_tuned", 0.018)])
+def test_a_measured_delay_is_judged_as_it_would_be_in_the_vehicle_file(gains, delay):
+    setup = load_setup("hover", gains)
+    assert "at the rotors" in judge_delay(setup.vehicle, setup.tuning, delay)[0]
+    assert judge_delay(setup.vehicle, setup.tuning, delay - 0.005)[0] == ""
+
+
 def test_a_link_that_is_slow_for_a_moment_does_not_end_the_flight():
     summary = flight_with(slower(0.04, duration_s=0.08)).run()
     assert (summary.outcome, names(summary)) == ("landed", [])
