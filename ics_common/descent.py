@@ -40,6 +40,17 @@ def overdue_speed(t: float, deadline: float) -> float:
     return 0.5 * late + max(late - 3.5, 0.0) ** 2
 
 
+def specific_force(last: Odometry, odometry: Odometry) -> Vector:
+    """The mean between two estimates, in the world frame."""
+    return add((0.0, 0.0, GRAVITY), subtract(odometry.velocity, last.velocity), 1.0 / (odometry.t - last.t))
+
+
+def drag_in(force: Vector, thrust_axis: Vector) -> Vector:
+    """The part of a specific force across the thrust. More than gravity is no drag, but a knock or a returning pose."""
+    across = add(force, thrust_axis, -sum(a * b for a, b in zip(force, thrust_axis)))
+    return scale(across, GRAVITY / max(hypot(*across), GRAVITY))
+
+
 class ForceBalance:
     """Compares the estimate's acceleration with the thrust, in whatever unit that is asked for.
 
@@ -75,14 +86,12 @@ class ForceBalance:
             return
         self._age += dt
         self._thrust = thrust = self._thrust + dt / (dt + self._lag) * (thrust - self._thrust)
-        force = add((0.0, 0.0, GRAVITY), subtract(odometry.velocity, last.velocity), 1.0 / dt)
+        force = specific_force(last, odometry)
         unexplained = add(force, axis, -GRAVITY * thrust / self.hover_thrust)
         # Along the thrust's axis the wind has the least say.
         surprise = sum(a * b for a, b in zip(unexplained, axis))
         self.jolt += surprise * dt - low_pass_share(10.0, dt) * self.jolt
-        sideways = add(unexplained, axis, -surprise)
-        sideways = scale(sideways, GRAVITY / max(hypot(*sideways), GRAVITY))
-        self.drag = blend(self.drag, sideways, low_pass_share(DRAG_RAD_S, dt))
+        self.drag = blend(self.drag, drag_in(force, axis), low_pass_share(DRAG_RAD_S, dt))
         self._voltage += low_pass_share(1.0, dt) * (voltage - self._voltage)
         if abs(voltage - self._voltage) <= VOLTAGE_STEP * self._voltage:
             error = 0.0 if self._caught else CURVE_ERROR * GRAVITY * abs(thrust / self.hover_thrust - 1.0)

@@ -2,8 +2,9 @@
 
 from math import dist, hypot, radians, sqrt, tan
 
+from ics_common.descent import drag_in, specific_force
 from ics_common.filters import low_pass_share
-from ics_common.frames import GRAVITY, Vector, add, blend, rotate, scale, subtract, unrotate
+from ics_common.frames import GRAVITY, Vector, add, blend, rotate, scale, subtract
 from ics_common.signals import Battery, Odometry
 from ics_common.vehicle import Vehicle
 
@@ -71,11 +72,8 @@ class BlindTrim:
     def follow_wind(self, odometry: Odometry) -> None:
         last, self._last = self._last, odometry
         if (dt := odometry.t - last.t) > 0.0:
-            force = add((0.0, 0.0, GRAVITY), subtract(odometry.velocity, last.velocity), 1.0 / dt)
-            x, y, _ = unrotate(odometry.attitude, force)
-            # More than gravity is no drag, but a knock or a returning pose.
-            against = rotate(odometry.attitude, scale((x, y, 0.0), -GRAVITY / max(hypot(x, y), GRAVITY)))
-            self._trim = blend(self._trim, against, low_pass_share(TRIM_BANDWIDTH, dt))
+            drag = drag_in(specific_force(last, odometry), rotate(odometry.attitude, (0.0, 0.0, 1.0)))
+            self._trim = blend(self._trim, scale(drag, -1.0), low_pass_share(TRIM_BANDWIDTH, dt))
 
     def with_wind(self, force: Vector, mass: float) -> Vector:
         """Add what the wind has gained since the estimates were held."""

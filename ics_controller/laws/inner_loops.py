@@ -16,6 +16,7 @@ from ics_common.signals import (
 )
 from ics_common.vehicle import Vehicle
 from ics_controller.backstepping.attitude import AttitudeController
+from ics_controller.laws.limits import at_a_limit
 from ics_controller.tuning import Tuning
 
 
@@ -50,7 +51,7 @@ class InnerLoop:
         turning = max(commands, default=0.0) > spec.idle
         strength = spec.max_thrust_n * (self.attitude.voltage_for(self.thrust) / self._vehicle.battery.rated_v) ** 2
         self.thrust = strength * sum(commands) if turning else 0.0
-        self._saturated = turning and not spec.idle < min(commands) <= max(commands) < 1.0
+        self._saturated = turning and at_a_limit(commands, spec.idle)
         self.attitude.follow(motors, self.thrust)
 
     def terms(self, t: float) -> Terms:

@@ -1,5 +1,6 @@
 """Check what a law gives, and bring it within what the vehicle may be asked."""
 
+from collections.abc import Sequence
 from math import hypot, isfinite, radians
 from typing import Any
 
@@ -59,13 +60,17 @@ class CommandLimits:
         commands, idle = _numbers("commands", given, len(self._vehicle.rotors)), self._vehicle.motors.idle
         if not MOTOR_RANGE[0] <= min(commands) <= max(commands) <= MOTOR_RANGE[1]:
             raise BadCommandError(f"a motor command of {max(commands, key=abs):.4g}, but they run from 0 to 1")
-        self.saturated = not idle < min(commands) <= max(commands) < 1.0
+        self.saturated = at_a_limit(commands, idle)
         return tuple(idle + spool * (clamp(u, idle, 1.0) - idle) for u in commands)
 
     def _within_tilt(self, roll: float, pitch: float, yaw: float) -> Vector:
         share = self._most_tilt / max(hypot(roll, pitch), self._most_tilt)
         self.saturated = self.saturated or share < 1.0
         return share * roll, share * pitch, wrap(yaw)
+
+
+def at_a_limit(commands: Sequence[float], idle: float) -> bool:
+    return min(commands) <= idle or max(commands) >= 1.0
 
 
 def _vector(name: str, given: Any, limit: float) -> Vector:
