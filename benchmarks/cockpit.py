@@ -3,7 +3,6 @@
 import argparse
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -30,7 +29,36 @@ LASTING_BATTERY = "set:=vehicle.battery.capacity_ah=60"
 
 
 @contextmanager
-def flying(page: Any) -> Iterator[psutil.Process]:
+def chromium() -> Iterator[str]:
+    """A browser that lives on while nothing drives it. Gives the address to drive it at."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+        flags = ["--headless", "--disable-gpu", "--window-size=1280,720", "--remote-debugging-port=0"]
+        flags += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", f"--user-data-dir={profile}"]
+        flags += ["--no-sandbox"] * (os.geteuid() == 0)
+        browser, port = subprocess.Popen(["chromium", *flags, "about:blank"], stderr=subprocess.DEVNULL), []
+        try:
+            while not port:
+                assert browser.poll() is None, "Chromium did not start"
+                time.sleep(0.2)
+                with suppress(FileNotFoundError):
+                    port = Path(profile, "DevToolsActivePort").read_text().split()
+            yield f"http://127.0.0.1:{port[0]}"
+        finally:
+            browser.terminate()
+            browser.wait()
+
+
+@contextmanager
+def driven(browser: str) -> Iterator[Any]:
+    """The browser's page. While it is driven, the browser keeps a copy of all that the page receives."""
+    with sync_playwright() as playwright:
+        page = playwright.chromium.connect_over_cdp(browser).contexts[0].pages[0]
+        page.set_default_timeout(120_000)
+        yield page
+
+
+@contextmanager
+def flying(browser: str) -> Iterator[psutil.Process]:
     """A hover in real time, with the page open on it. Gives the cockpit's server."""
     with tempfile.TemporaryDirectory() as folder:
         scenario, log = Path(folder, "hover.yaml"), Path(folder, "log.txt")
@@ -44,9 +72,10 @@ def flying(page: Any) -> Iterator[psutil.Process]:
             while not (address := re.search(r"Cockpit: (\S+)", log.read_text())):
                 assert launch.poll() is None, log.read_text()
                 time.sleep(0.2)
-            page.goto(address[1])
-            page.locator("#phase dd", has_text="path").wait_for()
-            page.locator("#chart-note", has_text="drag").wait_for()
+            with driven(browser) as page:
+                page.goto(address[1])
+                page.locator("#phase dd", has_text="path").wait_for()
+                page.locator("#chart-note", has_text="drag").wait_for()
             yield next(child for child in launch.children() if "cockpit" in child.cmdline())
         finally:
             with suppress(psutil.NoSuchProcess):
@@ -54,20 +83,21 @@ def flying(page: Any) -> Iterator[psutil.Process]:
             launch.wait()
 
 
-def long_watch(page: Any, minutes: float) -> None:
-    """Before each sample a gain is changed and a step is flown, so that a leak in tuning shows too."""
-    browser, rows = page.context.new_cdp_session(page), []
-    samples = max(round(minutes / SAMPLE_MINUTES), 3)
-    with flying(page) as server:
-        print("minute  server CPU %  " + "  ".join(memory(browser, server)))
+def long_watch(browser: str, minutes: float) -> None:
+    """After each sample a gain is changed and a step is flown, so that a leak in tuning shows too."""
+    samples, rows = max(round(minutes / SAMPLE_MINUTES), 3), []
+    with flying(browser) as server:
+        with driven(browser) as page:
+            print("minute  server CPU %  " + "  ".join(memory(page, server)))
         started = time.monotonic()
         server.cpu_percent()
         for sample in range(1, samples + 1):
-            tune_once(page, sample)
-            page.wait_for_timeout(max(1e3 * (started + 60.0 * minutes * sample / samples - time.monotonic()), 0.0))
-            # A page that has stopped hearing the vehicle would have flat memory too.
-            page.locator("body:not(.stale) #phase dd", has_text="hover").wait_for()
-            minute, cpu, found = (time.monotonic() - started) / 60.0, server.cpu_percent(), memory(browser, server)
+            time.sleep(max(started + 60.0 * minutes * sample / samples - time.monotonic(), 0.0))
+            with driven(browser) as page:
+                # A page that has stopped hearing the vehicle would have flat memory too.
+                page.locator("body:not(.stale) #phase dd", has_text=re.compile("path|hover")).wait_for()
+                minute, cpu, found = (time.monotonic() - started) / 60.0, server.cpu_percent(), memory(page, server)
+                tune_once(page, sample)
             rows.append([minute, cpu, *found.values()])
             cells = (f"{value:{len(name)}.1f}" for name, value in found.items())
             print(f"{minute:6.1f}  {cpu:12.1f}  " + "  ".join(cells), flush=True)
@@ -88,8 +118,9 @@ def tune_once(page: Any, count: int) -> None:
     page.click("#test-step")
 
 
-def memory(browser: Any, server: psutil.Process) -> dict[str, float]:
+def memory(page: Any, server: psutil.Process) -> dict[str, float]:
     """The page's is taken after its garbage has been collected. Its process also holds what is not JavaScript's."""
+    browser = page.context.new_cdp_session(page)
     browser.send("HeapProfiler.collectGarbage")
     counters = browser.send("Memory.getDOMCounters")
     renderers = []
@@ -106,7 +137,7 @@ def memory(browser: Any, server: psutil.Process) -> dict[str, float]:
     }
 
 
-def time_stop(page: Any) -> float:
+def time_stop(browser: str) -> float:
     """From the browser's stamp on the click until a node of our own hears all-zero motors."""
     stopped: list[float] = []
 
@@ -114,7 +145,7 @@ def time_stop(page: Any) -> float:
         if not any(message.position):
             stopped.append(time.time())
 
-    with flying(page), connect(30.0) as client:
+    with flying(browser), driven(browser) as page, connect(30.0) as client:
         client.node.create_subscription(message_class(topics.MOTORS.type), "motors", take, qos_profile_sensor_data)
         for _ in range(200):
             client.executor.spin_once(timeout_sec=0.02)
@@ -132,14 +163,11 @@ def main() -> None:
     parser.add_argument("--stops", type=int, default=STOPS)
     arguments = parser.parse_args()
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID="63")
-    with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page()
-        page.set_default_timeout(120_000)
+    with chromium() as browser:
         for _ in range(arguments.stops):
-            print(f"click on stop to zero motors: {1e3 * time_stop(page):.0f} ms", flush=True)
+            print(f"click on stop to zero motors: {1e3 * time_stop(browser):.0f} ms", flush=True)
         if arguments.minutes:
-            long_watch(page, arguments.minutes)
+            long_watch(browser, arguments.minutes)
 
 
 if __name__ == "__main__":
