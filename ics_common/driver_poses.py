@@ -38,13 +38,14 @@ def _rigid_body(body: str, message: Any) -> Pose | None:
     )
 
 
+TF_TYPE = "tf2_msgs/msg/TFMessage"
 ONE_BODY: dict[str, Callable[[Any], Pose]] = {
     topics.MOCAP.type: topics.MOCAP.decode,
     topics.ODOM.type: lambda message: _pose(message.header, message.pose.pose),
     "geometry_msgs/msg/TransformStamped": _transform,
 }
 NAMED_BODIES: dict[str, Callable[[str, Any], Pose | None]] = {
-    "tf2_msgs/msg/TFMessage": _tf_frame,
+    TF_TYPE: _tf_frame,
     "motion_capture_tracking_interfaces/msg/NamedPoseArray": _named_pose,
     "motion_capture_tracking_interfaces/msg/NamedPoseArrayV2": _named_pose,
     "mocap4r2_msgs/msg/RigidBodies": _rigid_body,
@@ -56,10 +57,10 @@ NAMED_BODIES: dict[str, Callable[[str, Any], Pose | None]] = {
 @cache
 def driver_poses(name: str, body: str) -> Topic[Any]:
     """A driver's topic, whose type is found when it appears. A best-effort subscriber hears any publisher."""
-    return replace(topics.MOCAP, name=name, foreign_qos="best_effort", for_type=partial(_of_type, name, body))
+    return replace(topics.MOCAP, name=name, foreign_qos="best_effort", for_type=partial(of_type, name, body))
 
 
-def _of_type(name: str, body: str, type_name: str) -> Topic[Any]:
+def of_type(name: str, body: str, type_name: str) -> Topic[Any]:
     usual = replace(driver_poses(name, body), for_type=None)
     if type_name == usual.type:
         return usual

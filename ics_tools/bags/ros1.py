@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from ics_common.driver_poses import ONE_BODY, TF_TYPE
 from ics_tools.bags.cdr import type_store
 from ics_tools.bags.storage import MAX_RECORD, DamagedError, Message
 from ics_tools.output import need
 
 ROS1_MAGIC = b"#ROSBAG V2.0\n"
 _MESSAGE, _CHUNK, _CHUNK_INFO, _CONNECTION = b"\x02", b"\x05", b"\x06", b"\x07"
-_CONVERTED = "sensor_msgs/msg/Imu", "geometry_msgs/msg/PoseStamped", "sensor_msgs/msg/BatteryState"
+_CONVERTED = "sensor_msgs/msg/Imu", "sensor_msgs/msg/BatteryState", TF_TYPE, *ONE_BODY
 """Messages of other types come with no content."""
 
 Fields = dict[bytes, bytes]

@@ -123,7 +123,8 @@ def read_streams(bag: Bag, choose: Callable[[str, str], Topic[Any] | None]) -> d
             streams[key] = Stream(topic) if topic else None
         if (stream := streams[key]) is not None:
             try:
-                stream.append(stream.topic.decode(deserialize(data, type_name)), sent)
+                if (signal := stream.topic.decode(deserialize(data, type_name))) is not None:
+                    stream.append(signal, sent)
             except errors:
                 malformed[name] += 1
     bag.warnings += [f"{bag.path}: left out {n} malformed messages on {name}." for name, n in malformed.items()]

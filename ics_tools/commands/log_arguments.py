@@ -19,7 +19,10 @@ def add_log_arguments(parser: ArgumentParser) -> None:
     bag = parser.add_argument_group("for a bag")
     bag.add_argument("--namespace", metavar="NS", help="the vehicle to take from a bag with several")
     bag.add_argument("--imu-topic", metavar="TOPIC", default="", help="the Imu topic, where there are several")
-    bag.add_argument("--pose-topic", metavar="TOPIC", default="", help="the PoseStamped topic, where there are several")
+    bag.add_argument(
+        "--pose-topic", metavar="TOPIC", default="", help="the poses, unless they are the only PoseStamped"
+    )
+    bag.add_argument("--mocap-body", metavar="FRAME", default="", help="the vehicle's frame, if that topic is /tf")
 
 
 def read_logs(paths: Sequence[Path], arguments: Namespace, needs_poses: bool) -> list[Recording]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ics_common import topics
+from ics_common.driver_poses import ONE_BODY, TF_TYPE, of_type
 from ics_common.errors import InputError, suggest
 from ics_common.topics import Topic
 from ics_tools.bags.reader import Bag
@@ -15,9 +16,12 @@ from ics_tools.logs.recording import Recording, Series
 _COMPANIONS: tuple[Topic[Any], ...] = (topics.MOTORS, topics.BATTERY, topics.FLIGHT_STATE, topics.FLIGHT_INFO)
 _FOR_SCORING: tuple[Topic[Any], ...] = (topics.GROUND_TRUTH, topics.ODOM, *topics.GAINS.values())
 _FOR_FITTING: tuple[Topic[Any], ...] = (topics.REFERENCE, topics.RATE_SETPOINT, topics.ATTITUDE_SETPOINT)
+_NAME_A_FRAME = "Give the child frame with --mocap-body, and its topic with --pose-topic."
 
 
-def read_bag(path: Path, namespace: str | None, imu_topic: str, pose_topic: str, for_replay: bool) -> Recording:
+def read_bag(
+    path: Path, namespace: str | None, imu_topic: str, pose_topic: str, body: str, for_replay: bool
+) -> Recording:
     """The IMU and the poses are on the topics named, or else on ours, or else on the only ones of their types.
 
     A replay needs poses, and is scored against the true state. Otherwise that is not even read.
@@ -25,16 +29,24 @@ def read_bag(path: Path, namespace: str | None, imu_topic: str, pose_topic: str,
     bag = Bag(path)
     companions = _COMPANIONS + (_FOR_SCORING if for_replay else _FOR_FITTING)
 
+    pose_name = pose_topic and "/" + pose_topic.lstrip("/")
+
     def choose(name: str, type_name: str) -> Topic[Any] | None:
+        if name == pose_name:
+            return _as_poses(bag, name, type_name, body)
         sensors: list[Topic[Any]] = [topic for topic in (topics.IMU, topics.MOCAP) if topic.type == type_name]
         ours = [topic for topic in companions if topic.type == type_name and namespace_of(name, topic) is not None]
         return next(iter(sensors + ours), None)
 
     streams = read_streams(bag, choose)
+    if pose_name in streams:
+        streams[pose_name].topic = topics.MOCAP
+    elif body:
+        raise InputError(f"{bag.path}: has no frame '{body}' on {pose_name or 'a named topic'}. {_NAME_A_FRAME}")
     held = {stream.topic for stream in streams.values()}
     if for_replay and not {topics.IMU, topics.MOCAP} <= held:
         wanted = f"imu ({topics.IMU.type}) and mocap/pose ({topics.MOCAP.type}), under any names"
-        raise bag.lacks("flight to replay", wanted, "Record both.")
+        raise bag.lacks("flight to replay", wanted, "Record both, or name other poses with --pose-topic.")
     if topics.IMU not in held:
         raise bag.lacks("flight", f"imu ({topics.IMU.type}), under any name", "Record it.")
     named = {(namespace_of(name, stream.topic), stream.topic): stream for name, stream in streams.items()}
@@ -77,6 +89,16 @@ def read_bag(path: Path, namespace: str | None, imu_topic: str, pose_topic: str,
     if poses is not own.get(topics.MOCAP):
         recording.pose_source, recording.pose_transit = "tracker", None
     return recording
+
+
+def _as_poses(bag: Bag, name: str, type_name: str, body: str) -> Topic[Any]:
+    """A driver's own message types cannot be read without its package."""
+    if type_name not in (*ONE_BODY, TF_TYPE):
+        known = ", ".join(each.rpartition("/")[2] for each in (*ONE_BODY, TF_TYPE))
+        raise InputError(f"{bag.path}: {name} is a {type_name}. Give --pose-topic a topic of: {known}.")
+    if type_name == TF_TYPE and not body:
+        raise InputError(f"{bag.path}: {name} may hold several bodies. {_NAME_A_FRAME}")
+    return of_type(name, body, type_name)
 
 
 def _enclosing(topic: str, namespaces: list[str]) -> str:

@@ -35,7 +35,7 @@ _OTHERS = {
 }
 _TELEMETRY = "a MAVLink telemetry log", "Its sensors are too slow. Take the log from the autopilot's card."
 _BAG, _TABLE = "bag", "CSV log"
-_BAG_OPTIONS = "namespace", "imu_topic", "pose_topic"
+_BAG_OPTIONS = "namespace", "imu_topic", "pose_topic", "mocap_body"
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class ReadOptions:
     namespace: str | None = None
     imu_topic: str = ""
     pose_topic: str = ""
+    mocap_body: str = ""
     layout: str | None = None
     column: tuple[str, ...] = ()
     unit: tuple[str, ...] = ()
@@ -90,7 +91,7 @@ def read_log(path: Path, options: ReadOptions, needs_poses: bool) -> Recording:
 def _read_by_kind(path: Path, options: ReadOptions, needs_poses: bool) -> Recording:
     kind = kind_of(path)
     if kind == _BAG:
-        return read_bag(path, options.namespace, options.imu_topic, options.pose_topic, needs_poses)
+        return read_bag(path, options.namespace, options.imu_topic, options.pose_topic, options.mocap_body, needs_poses)
     if kind == _TABLE:
         layout = load_layout(options.layout, options.column, options.unit)
         return read_table_log(path, layout, options.columns, needs_poses)

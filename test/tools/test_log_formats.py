@@ -72,6 +72,21 @@ def ros1(path):
     path.with_suffix(".bag").rename(path)
 
 
+def test_a_ros_1_bag_may_hold_its_poses_as_transforms(tmp_path):
+    store = typesys.get_typestore(typesys.Stores.ROS1_NOETIC)
+    bodies = {
+        ("/imu", "sensor_msgs/msg/Imu"): struct.pack("<37d", *[0.0] * 13, *GYRO, *[0.0] * 9, *ACCEL, *[0.0] * 9),
+        ("/vicon/quad", "geometry_msgs/msg/TransformStamped"): struct.pack("<I7d", 0, 1, 2, 3, 0, 0, 0, 1),
+    }
+    with rosbag1.Writer(tmp_path / "log.bag") as writer:
+        for (name, kind), body in bodies.items():
+            connection = writer.add_connection(name, kind, typestore=store)
+            for i in range(1, 11):
+                writer.write(connection, 10**7 * i, struct.pack("<4I", i, 0, 10**7 * i, 0) + body)
+    recording = read_log(tmp_path / "log.bag", ReadOptions(pose_topic="/vicon/quad"), needs_poses=True)
+    assert recording.poses.values.tolist() == [[1, 2, 3, 0, 0, 0, 1]] * 10
+
+
 WRITERS = [usd, ulog, dataflash, ros1]
 
 

@@ -5,14 +5,16 @@ import csv
 import json
 import sys
 from contextlib import closing
+from dataclasses import astuple, replace
 from math import degrees
 
 import numpy as np
 import pytest
-from recordings import EVENTFUL, rewrite, short_flight, summary_in, without
+from recordings import EVENTFUL, rewrite, rosbag2, short_flight, summary_in, without
 from support import SHORT, fly, ics
 
 from ics_common.frames import GRAVITY
+from ics_tools.bags.cdr import new_message, serialize, type_store
 from ics_tools.bags.writer import FlightRecorder
 from ics_tools.flight.setup import load_setup
 from ics_tools.flight.simulation import Flight
@@ -183,6 +185,57 @@ def test_someone_elses_bag_needs_only_an_imu_and_poses(tmp_path):
     found = replay(bag, "--pose-topic", "/vrpn/quad/pose", "--pose-rate", "10")
     assert found["position_error"]["fusion"]["rms_m"] < 0.002
     assert found["mass_kg"] is None
+
+
+def as_transform(pose, frame="quad"):
+    message = new_message("geometry_msgs/msg/TransformStamped")
+    message.header, message.child_frame_id, message.transform.rotation = pose.header, frame, pose.pose.orientation
+    message.transform.translation = replace(
+        message.transform.translation, **dict(zip("xyz", astuple(pose.pose.position)))
+    )
+    return message
+
+
+def as_odometry(pose):
+    message = new_message("nav_msgs/msg/Odometry")
+    message.header, message.pose.pose = pose.header, pose.pose
+    return message
+
+
+def as_tf(pose):
+    wand = replace(pose, pose=new_message("geometry_msgs/msg/Pose"))
+    return replace(new_message("tf2_msgs/msg/TFMessage"), transforms=[as_transform(wand, "wand"), as_transform(pose)])
+
+
+def bag_with_poses(folder, convert):
+    """The short flight's IMU, and its poses as another type on /driver."""
+    store, connections = type_store(), {}
+    with rosbag2.Reader(short_flight() / "bag") as reader, rosbag2.Writer(folder, version=9) as writer:
+        for old, stamp, data in reader.messages([c for c in reader.connections if c.topic in ("/imu", "/mocap/pose")]):
+            message, name = store.deserialize_cdr(data, old.msgtype), old.topic
+            if name != "/imu":
+                message, name = convert(message), "/driver"
+            if name not in connections:
+                connections[name] = writer.add_connection(name, message.__msgtype__, typestore=store)
+            writer.write(connections[name], stamp, serialize(message))
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("convert", "words"), [(as_transform, ()), (as_odometry, ()), (as_tf, ("--mocap-body", "quad"))]
+)
+def test_a_drivers_other_messages_are_taken_by_name(tmp_path, convert, words):
+    bag = bag_with_poses(tmp_path / "bag", convert)
+    assert "name other poses with --pose-topic" in ics("replay", bag).err
+    found = replay(bag, "--pose-topic", "driver", *words, "--pose-rate", "10")
+    assert found["position_error"]["fusion"]["rms_m"] < 0.002
+
+
+def test_poses_that_cannot_be_taken_are_answered_with_the_cure(tmp_path):
+    bag = bag_with_poses(tmp_path / "bag", as_tf)
+    assert "Give the child frame with --mocap-body" in ics("replay", bag, "--pose-topic", "/driver").err
+    assert "has no frame 'quat' on /driver" in ics("replay", bag, "--pose-topic", "/driver", "--mocap-body", "quat").err
+    assert "/imu is a sensor_msgs/msg/Imu. Give --pose-topic" in ics("replay", bag, "--pose-topic", "/imu").err
 
 
 def test_motor_commands_without_a_vehicle_ask_for_one(tmp_path):
