@@ -36,7 +36,7 @@ AUTO_ARM_TIMEOUT_S = 20.0
 
 
 STEP_INTERVAL_S = 2.0
-HEIGHT_STEP_M = 0.15
+HEIGHT_STEP_M = 0.06
 """An estimate that moves this much further between two references than its speed explains has been corrected."""
 BLOWN_OFF_M = 0.5
 BLOWN_OFF_M_S = 1.0
