@@ -43,6 +43,12 @@ HISTORY = 0.5
 FRESH_POSE_S = 0.2
 LIGHT = 0.7
 """A vehicle that does not fall at this share of its hover thrust is standing on something, ground effect or not."""
+HOVER_ROOM = 1.05
+"""A descent's hover thrust may be this many times the one that is still being learnt."""
+SLIDE_M_S = 0.5
+"""A descent slows while the vehicle moves sideways faster than this, and waits at twice this."""
+BRAKING_S = 3.0
+"""It does so for no longer than this, since a wind may never let up."""
 VOLTAGE_CUTOFF = 10.0
 JOLT_M_S = 0.3
 JOLT_HEIGHT_M = 0.6
@@ -69,7 +75,7 @@ class BackupPilot:
         self._samples: deque[Imu] = deque(maxlen=round(HISTORY * vehicle.control.rate_hz) + 2)
         self._odometry: Odometry | None = None
         self._odometry_time = self._pose_time = self._steered = -inf
-        self._deadline = inf
+        self._deadline = self._brake_until = inf
         self._course: Vector | None = None
         self._voltage = self._hover_thrust = self._extra_climb = self._floor = 0.0
         self._gyro_bias = self._accel_bias = ZERO
@@ -81,9 +87,9 @@ class BackupPilot:
         """Whether the vehicle has left the floor since `rest`."""
         return self._balance.hover_thrust > 0.0
 
-    def allow_for(self, downlink: float, uplink: float) -> None:
+    def allow_for(self, downlink: float, uplink: float, since: float | None = None) -> None:
         """Choose the gains for these measured delays. Prediction makes up for most of them, but never for all."""
-        self._predictor.uplink = uplink
+        self._predictor.set_uplink(uplink, since)
         self._lag = lag = self._predictor.lag + downlink + uplink + 0.5 * self._vehicle.period
         self._rate_gain = min(2.0 / lag, 0.15 / self._vehicle.period)
         self._angle_gain = min(0.45 / lag, 0.25 * self._rate_gain) if self._level is CommandLevel.MOTORS else 0.25 / lag
@@ -152,12 +158,19 @@ class BackupPilot:
         """A command that stops the vehicle and brings it down. Sets `landed`."""
         t = state.t
         if self._deadline == inf:
+            # Stopping a climb would wind the integral down by about this much, and the descent would overshoot.
+            stopping = 0.3 * self._climb_gain * (state.velocity[2] + DESCENT_SPEED)
+            self._extra_climb = clamp(stopping, 0.0, 0.2 * GRAVITY)
             self._deadline = descent_deadline(t, state.position[2] - self._floor)
-            self._hover_thrust, self._steered = self._balance.hover_thrust, t
+            self._hover_thrust, self._steered, self._brake_until = self._balance.hover_thrust, t, t + BRAKING_S
+        # At lift-off the hover thrust can be guessed so high that the integral alone would never stop the climb.
+        self._hover_thrust = min(self._hover_thrust, HOVER_ROOM * self._balance.hover_thrust)
         dt, self._steered = t - self._steered, t
         blind = t - self._pose_time > FRESH_POSE_S
         climb = state.velocity[2] + (self._balance.false_sink if blind else 0.0)
-        error = -DESCENT_SPEED - overdue_speed(t, self._deadline) - climb
+        sliding = 0.0 if blind else self._sliding(state)
+        self._deadline += sliding * dt
+        error = -(1.0 - sliding) * DESCENT_SPEED - overdue_speed(t, self._deadline) - climb
         self._extra_climb = clamp(self._extra_climb + 0.25 * self._climb_gain**2 * error * dt, -4.0, 4.0)
         # Just after lift-off the hover thrust is a poor guess, and a rising vehicle would seem to be held up.
         self._has_turned_down |= climb < 0.0
@@ -170,6 +183,10 @@ class BackupPilot:
         if predictor.supported:
             return self._steer(state, now, state.velocity, -0.5 * GRAVITY)
         return self._steer(state, now, ZERO, self._climb_gain * error + self._extra_climb)
+
+    def _sliding(self, state: Odometry) -> float:
+        """The share by which the descent slows, so as not to meet the floor moving sideways."""
+        return clamp(hypot(*state.velocity[:2]) / SLIDE_M_S - 1.0, 0.0, 1.0) if state.t < self._brake_until else 0.0
 
     def _meets_floor(self, state: Odometry) -> bool:
         """Whether the floor has been felt, or will be there by the time that a change of thrust takes effect."""
@@ -203,4 +220,5 @@ class BackupPilot:
             return RateSetpoint(state.t, thrust, rates, armed=True, airborne=True)
         x, y, z = add(scale(self._predictor.trim, thrust), subtract(rates, state.rates), self._rate_gain)
         jx, jy, jz = self._vehicle.inertia_kg_m2
-        return Motors(state.t, self._mixer.mix(thrust, (jx * x, jy * y, jz * z), self._volts))
+        airborne = not self._predictor.supported
+        return Motors(state.t, self._mixer.mix(thrust, (jx * x, jy * y, jz * z), self._volts, airborne))

@@ -176,7 +176,7 @@ class Bridge:
         imu = reading.imu
         self._t, self._arrival = imu.t, now
         self._delay.add(reading, self.link.round_trip, now)
-        self.pilot.allow_for(self._delay.downlink, self._delay.uplink)
+        self.pilot.allow_for(self._delay.downlink, self._delay.uplink, self._delay.stepped_at)
         self.pilot.add_imu(imu, reading.voltage)
         if self.enabled and reading.timed_out:
             self._lose_link("Our commands do not reach the vehicle.", now)
@@ -207,7 +207,8 @@ class Bridge:
     @property
     def _too_slow(self) -> bool:
         """Whether the controllers would be unstable with the delay of this moment."""
-        return self.pilot.ready and self._delay.total > self._state.longest_delay
+        flying = self.pilot.ready or self._state.phase is Phase.TAKEOFF
+        return flying and self._delay.total > self._state.longest_delay
 
     def _keep_alive(self, now: float) -> None:
         """Commands answer readings. When those pause, the vehicle would wait for both ways of a slow link, and fall."""

@@ -2,6 +2,7 @@
 
 from collections import deque
 from math import exp, inf
+from typing import NamedTuple
 
 from ics_common.frames import GRAVITY, ZERO, Vector, add, blend, scale, subtract, turn
 from ics_common.signals import Imu, Odometry
@@ -12,6 +13,20 @@ SLOW_SPIN_DOWN = 1.25
 GYRO_RAD_S = 50.0
 TRIM_RAD_S = 1.5
 """How quickly the rates follow the gyro, and the trim what that leaves unexplained."""
+MEMORY_S = 0.3
+"""The longest time that can be gone through again."""
+
+Sent = tuple[float, float, Vector]
+"""A command's time, its thrust and its angular acceleration."""
+
+
+class _Step(NamedTuple):
+    """What it takes to work through one IMU sample again."""
+
+    t: float
+    rates: Vector
+    before: tuple[float, float, tuple[float, Vector], float, Vector, Vector, Vector]
+    arrived: list[Sent]
 
 
 class Predictor:
@@ -23,11 +38,12 @@ class Predictor:
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._inertia, self._least_thrust = vehicle.inertia_kg_m2, 0.5 * vehicle.mass_kg * GRAVITY
-        self._under_way: deque[tuple[float, float, Vector]] = deque(maxlen=round(2.0 * vehicle.control.rate_hz))
+        self._under_way: deque[Sent] = deque(maxlen=round(2.0 * vehicle.control.rate_hz))
+        self._past: deque[_Step] = deque(maxlen=round(MEMORY_S * vehicle.control.rate_hz))
         self._asked = 0.0, ZERO
         self._t, self._flown_for = -inf, 0.0
         self.lag = SLOW_SPIN_DOWN / vehicle.motors.bandwidth_rad_s
-        self.uplink = vehicle.control.command_delay_s
+        self._uplink = vehicle.control.command_delay_s
         """From our sending a command to its reaching the motors."""
         self.supported = False
         """The floor may be turning the vehicle, so nothing is learnt."""
@@ -38,22 +54,38 @@ class Predictor:
     def add_command(self, now: float, thrust: float, torque: Vector) -> None:
         jx, jy, jz = self._inertia
         self._under_way.append((now, thrust, (torque[0] / jx, torque[1] / jy, torque[2] / jz)))
-        if not self._flown_for:  # Nothing is predicted on the floor, and the first guess at the hover thrust is this.
-            self._asked = self.thrust, self.spin = self._under_way[-1][1:]
+        if not self._flown_for:  # The first guess at the hover thrust is this.
+            self.thrust, self._asked = thrust, self._under_way[-1][1:]
+
+    def set_uplink(self, uplink: float, since: float | None = None) -> None:
+        """`since` is when it grew. Commands have been taken to act too soon from then on, which spoilt the trim."""
+        self._uplink, again = uplink, []
+        while since is not None and self._past and self._past[-1].t > since:
+            again.append(step := self._past.pop())
+            self._under_way.extendleft(reversed(step.arrived))
+            self._t, self._flown_for, self._asked, self.thrust, self.spin, self.trim, self.rates = step.before
+        for step in reversed(again):
+            self._advance(step.t, step.rates, flown=True)
 
     def add_imu(self, imu: Imu, gyro_bias: Vector, flown: bool) -> None:
-        dt, self._t = min(imu.t - self._t, 0.1), imu.t
+        self._advance(imu.t, subtract(imu.gyro, gyro_bias), flown)
+
+    def _advance(self, t: float, measured: Vector, flown: bool) -> None:
+        before = self._t, self._flown_for, self._asked, self.thrust, self.spin, self.trim, self.rates
+        dt, self._t, arrived = min(t - self._t, 0.1), t, []
         if dt <= 0.0:
             return
-        while self._under_way and self._under_way[0][0] + self.uplink < imu.t - 0.5 * dt:
-            self._asked = self._under_way.popleft()[1:]
-        measured = subtract(imu.gyro, gyro_bias)
+        while self._under_way and self._under_way[0][0] + self._uplink < t - 0.5 * dt:
+            arrived.append(self._under_way.popleft())
+            self._asked = arrived[-1][1:]
+        share = 1.0 - exp(-dt / self.lag)
+        self.spin = blend(self.spin, self._asked[1], share)
         if not flown:
             self.rates, self.trim, self._flown_for = measured, ZERO, 0.0
+            self._past.clear()
             return
-        share = 1.0 - exp(-dt / self.lag)
+        self._past.append(_Step(t, measured, before, arrived))
         self.thrust += share * (self._asked[0] - self.thrust)
-        self.spin = blend(self.spin, self._asked[1], share)
         self._flown_for += dt
         rates = add(self.rates, add(self.spin, self.trim, -self.thrust), dt)
         surprise = scale(subtract(measured, rates), min(GYRO_RAD_S * dt, 0.5))
@@ -69,7 +101,7 @@ class Predictor:
         t, rates, turned = self._t, self.rates, ZERO
         net, (thrust, spin) = add(self.spin, self.trim, -self.thrust), self._asked
         for sent, next_thrust, next_spin in (*self._under_way, (now, 0.0, ZERO)):
-            if (dt := sent + self.uplink - t) > 0.0:
+            if (dt := sent + self._uplink - t) > 0.0:
                 before, net = net, blend(net, add(spin, self.trim, -thrust), 1.0 - exp(-dt / self.lag))
                 change = scale(add(before, net), 0.5 * dt)
                 turned, rates, t = add(turned, add(rates, change, 0.5), dt), add(rates, change), t + dt

@@ -2,7 +2,9 @@
 
 import pytest
 
-from ics_common.signals import Battery, Odometry
+from ics_bridge.prediction import Predictor
+from ics_common.frames import ZERO
+from ics_common.signals import Battery, Imu, Odometry
 from ics_controller.analysis.margins import margins
 from ics_controller.mission.health import Health, judge_delay
 from ics_tools.flight.setup import load_setup
@@ -11,6 +13,7 @@ from ics_tools.flight.simulation import Flight
 AT = 3.0
 MISSION = {"scenario.mission": {"climb_s": 2.5, "landing_s": 2.5, "path": {"hold_s": 4}}}
 ROUGH = {"scenario.roughness": 1, "scenario.wind": {"speed_m_s": 3, "towards_deg": 45}}
+PAYLOAD = {"mass_kg": 0.2, "position_m": [0.05, 0.05, -0.1]}
 BLIND = {"kind": "mocap_hidden", "at_s": AT}
 BACKUP = {"kind": "node_frozen", "node": "sensor_fusion", "at_s": AT}
 
@@ -32,6 +35,41 @@ def test_a_link_that_suddenly_slows_ends_in_a_landing(seed, seconds):
     summary = flight_with(slower(seconds), seed=seed).run()
     assert (summary.outcome, names(summary)) == ("failsafe", ["slow_link", "backup"])
     assert summary.touchdown_speed_m_s < 1.2
+
+
+def early(fault, seed):
+    """The summary and the greatest height of a laden flight with a fault near its lift-off, which is at 0.4 s."""
+    settings = MISSION | ROUGH | {"scenario.payload": PAYLOAD, "scenario.faults": [fault]}
+    flight, highest = Flight(load_setup("hover", settings=settings, seed=seed)), 0.0
+    while not flight.finished and flight.time < 10.0:
+        flight.step()
+        highest = max(highest, flight.simulator.truth.position[2])
+    return flight.scorer.summary(), highest
+
+
+@pytest.mark.parametrize(("seconds", "at"), [(0.04, 0.02), (0.05, 0.2), (0.07, 0.13)])
+def test_a_link_that_slows_before_lift_off_keeps_the_vehicle_on_the_floor(seconds, at):
+    summary, highest = early(slower(seconds, at_s=at), seed=0)
+    assert (summary.outcome, names(summary)) == ("stopped", ["backup"]) and highest < 0.1
+
+
+@pytest.mark.parametrize(("seed", "at"), [(0, 0.5), (1, 0.55), (2, 0.6), (3, 1.2)])
+def test_a_link_that_slows_just_after_lift_off_ends_in_a_landing(seed, at):
+    summary, _ = early(slower(0.06, at_s=at), seed)
+    assert (summary.outcome, names(summary)) == ("failsafe", ["slow_link", "backup"])
+
+
+def test_the_trim_is_as_if_a_slower_uplink_had_been_known_from_its_start():
+    def trim(told_after):
+        predictor = Predictor(load_setup().vehicle)
+        for step in range(120):
+            if step == 100 + told_after:
+                predictor.set_uplink(0.075, since=0.495)
+            predictor.add_imu(Imu(0.005 * step, ZERO, ZERO), ZERO, flown=True)
+            predictor.add_command(0.005 * step, 17.0, (0.3 * (step >= 100), 0.0, 0.0))
+        return predictor.trim[0]
+
+    assert trim(told_after=18) == pytest.approx(trim(told_after=0)) and abs(trim(told_after=0)) < 0.2 * abs(trim(999))
 
 
 @pytest.mark.parametrize("vehicle", ["qball2", "x500", "crazyflie"])
