@@ -96,9 +96,9 @@ class Client:
             calls.append(client.call_async(request))
             if self._wait(lambda: any(call.done() for call in calls), min(repeat_s, left)):
                 return next(call.result() for call in calls if call.done())
-        raise RefusedError(
-            f"{client.srv_name} did not answer in {self._timeout:g} s. The request may still take effect."
-        )
+        reads = client.srv_type in (GetParameters, ListParameters)
+        outlook = "Check that the node still runs." if reads else "The request may still take effect."
+        raise RefusedError(f"{client.srv_name} did not answer in {self._timeout:g} s. {outlook}")
 
     def _wait(self, condition: Callable[[], bool], seconds: float) -> bool:
         deadline = time.monotonic() + seconds
