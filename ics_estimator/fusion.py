@@ -242,7 +242,7 @@ class SensorFusion:
         """When the delay steps, a moving vehicle's poses seem to jump. That cannot wait for the next review."""
         interval, last = self.noise.jitter.interval, self._gate.position
         if pose.t - last.believed.t > 2.5 * interval and last.believed is self._newest_pose:
-            return delay_grown(kalman, pose, last.believed, last.velocity, interval)
+            return 0.0 if self._queue.bursting else delay_grown(kalman, pose, last.believed, last.velocity, interval)
         if self.alignment.lateness > 2.5 * interval:
             return -min(delay_shrunk(kalman, pose), self.alignment.lateness)
         return 0.0

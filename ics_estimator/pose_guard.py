@@ -30,6 +30,11 @@ class PoseQueue:
         """How much older than the newest IMU sample a pose usually is when it comes."""
         return self._clock.lag or 0.0
 
+    @property
+    def bursting(self) -> bool:
+        """Poses have lately come in a burst, which explains a silence between them."""
+        return self._accepted_time <= self._burst_time + BURST_MEMORY
+
     def forget_clock(self) -> None:
         """The IMU's time has jumped, so the poses' stamps can no longer be held against it."""
         self._clock = ClockSteps()

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from ics_common import topics
-from ics_common.frames import ZERO, from_euler
-from ics_common.signals import Imu, Pose
+from ics_common.frames import GRAVITY, IDENTITY, ZERO, from_euler
+from ics_common.signals import FlightState, Imu, Phase, Pose
+from ics_common.vehicle import load_vehicle
 from ics_estimator.delay_steps import HiddenSteps
+from ics_estimator.fusion import SensorFusion
 from ics_tools.flight.setup import load_setup
 from ics_tools.flight.simulation import Flight
 
@@ -54,3 +56,17 @@ def test_a_delay_that_ends_in_a_rough_hover_does_not_upset_the_vehicle(seed):
     )
     assert flight.run().outcome in ("landed", "failsafe")
     assert max(errors) < 0.15
+
+
+@pytest.mark.parametrize("bursts", [False, True])
+def test_the_silence_before_a_burst_is_no_delay(bursts):
+    """The IMU drifts in the silence, so the pose after it looks like the one that was due when it began."""
+    fusion = SensorFusion(load_vehicle(), simulated=True)
+    fusion.add_state(FlightState(phase=Phase.HOVER, airborne=True))
+    for step in range(250):
+        t, silent = 0.005 * step, 200 < step < 240
+        for _ in range(3 if bursts and step == 240 else int(step % 2 == 0 and not silent)):
+            fusion.add_pose(Pose(t - 0.01, (0.0, 0.0, 1.0), IDENTITY))
+        fusion.add_imu(Imu(t, ZERO, (0.0, 0.0, GRAVITY + 1.5 * silent)))
+        if step == 241:
+            assert fusion.alignment.lateness == pytest.approx(0.0 if bursts else 0.19, abs=1e-3)
