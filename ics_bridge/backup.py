@@ -50,6 +50,7 @@ SLIDE_M_S = 0.5
 BRAKING_S = 3.0
 """It does so for no longer than this, since a wind may never let up."""
 VOLTAGE_CUTOFF = 10.0
+LIFTED_M = 0.03
 JOLT_M_S = 0.3
 JOLT_HEIGHT_M = 0.6
 """An upward jolt of this speed, within this height of the take-off, is taken for the floor."""
@@ -118,6 +119,11 @@ class BackupPilot:
             return
         if self._listens(t):
             self._odometry, self._odometry_time = odometry, t
+
+    @property
+    def lifted(self) -> bool:
+        """Whether the newest estimate is clear of where the vehicle rested."""
+        return self._odometry is not None and self._odometry.position[2] > self._floor + LIFTED_M
 
     def rest(self) -> None:
         """The vehicle stands on the floor."""

@@ -135,7 +135,8 @@ class Bridge:
         if self.enabled:
             self._command_time = t
             self._send(command, now)
-            self.pilot.watch(self._state.airborne)
+            # A flight manager that dies during the take-off never says that the vehicle has left the floor.
+            self.pilot.watch(self._state.airborne or (self._state.phase is Phase.TAKEOFF and self.pilot.lifted))
 
     def add_state(self, state: FlightState, now: float) -> None:
         if state.phase is Phase.STOPPED:

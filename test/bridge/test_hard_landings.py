@@ -59,6 +59,12 @@ def test_a_link_that_slows_just_after_lift_off_ends_in_a_landing(seed, at):
     assert (summary.outcome, names(summary)) == ("failsafe", ["slow_link", "backup"])
 
 
+@pytest.mark.parametrize("at", [0.3, 0.34, 0.38, 0.42])
+def test_a_flight_manager_that_dies_at_lift_off_does_not_drop_the_vehicle(at):
+    summary, _ = early({"kind": "node_killed", "node": "flight_manager", "at_s": at}, seed=0)
+    assert summary.outcome != "crashed" and (summary.touchdown_speed_m_s or 0.0) < 1.0
+
+
 def test_the_trim_is_as_if_a_slower_uplink_had_been_known_from_its_start():
     def trim(told_after):
         predictor = Predictor(load_setup().vehicle)
