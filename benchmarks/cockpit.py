@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -83,20 +83,17 @@ def flying(browser: str) -> Iterator[psutil.Process]:
             launch.wait()
 
 
-def long_watch(browser: str, minutes: float) -> None:
-    """After each sample a gain is changed and a step is flown, so that a leak in tuning shows too."""
+def long_watch(browser: str, minutes: float, undriven: bool) -> None:
+    """After each sample a driven page changes a gain and flies a step, so that a leak in tuning shows too."""
     samples, rows = max(round(minutes / SAMPLE_MINUTES), 3), []
-    with flying(browser) as server:
-        with driven(browser) as page:
-            print("minute  server CPU %  " + "  ".join(memory(page, server)))
+    with flying(browser) as server, nullcontext() if undriven else driven(browser) as page:
+        print("minute  server CPU %  " + "  ".join(memory(page, server)))
         started = time.monotonic()
         server.cpu_percent()
         for sample in range(1, samples + 1):
             time.sleep(max(started + 60.0 * minutes * sample / samples - time.monotonic(), 0.0))
-            with driven(browser) as page:
-                # A page that has stopped hearing the vehicle would have flat memory too.
-                page.locator("body:not(.stale) #phase dd", has_text=re.compile("path|hover")).wait_for()
-                minute, cpu, found = (time.monotonic() - started) / 60.0, server.cpu_percent(), memory(page, server)
+            minute, cpu, found = (time.monotonic() - started) / 60.0, server.cpu_percent(), memory(page, server)
+            if page:
                 tune_once(page, sample)
             rows.append([minute, cpu, *found.values()])
             cells = (f"{value:{len(name)}.1f}" for name, value in found.items())
@@ -116,25 +113,31 @@ def tune_once(page: Any, count: int) -> None:
     page.click("#apply")
     page.locator("#verdict", has_text="Applied.").wait_for()
     page.click("#test-step")
+    # A page that has stopped hearing the vehicle would have flat memory too.
+    page.locator("body:not(.stale) #phase dd", has_text="hover").wait_for()
 
 
 def memory(page: Any, server: psutil.Process) -> dict[str, float]:
-    """The page's is taken after its garbage has been collected. Its process also holds what is not JavaScript's."""
+    """A driven page's, after its garbage has been collected. Without one, that of the page's whole process."""
+    found = {"server MB": server.memory_info().rss / 1e6}
+    if page is None:
+        return found | {"page process MB": max(renderer_sizes()) / 1e6}
     browser = page.context.new_cdp_session(page)
     browser.send("HeapProfiler.collectGarbage")
-    counters = browser.send("Memory.getDOMCounters")
-    renderers = []
-    for child in psutil.Process().children(recursive=True):
-        with suppress(psutil.NoSuchProcess):
-            if "--type=renderer" in " ".join(child.cmdline()):
-                renderers.append(child.memory_info().rss)
-    return {
-        "server MB": server.memory_info().rss / 1e6,
-        "page process MB": max(renderers) / 1e6,
-        "page heap MB": browser.send("Runtime.getHeapUsage")["usedSize"] / 1e6,
+    heap, counters = browser.send("Runtime.getHeapUsage")["usedSize"] / 1e6, browser.send("Memory.getDOMCounters")
+    browser.detach()
+    return found | {
+        "page heap MB": heap,
         "page nodes": counters["nodes"],
         "page listeners": counters["jsEventListeners"],
     }
+
+
+def renderer_sizes() -> Iterator[int]:
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            if "--type=renderer" in " ".join(child.cmdline()):
+                yield child.memory_info().rss
 
 
 def time_stop(browser: str) -> float:
@@ -161,13 +164,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=10.0, help="0 leaves the long watch out")
     parser.add_argument("--stops", type=int, default=STOPS)
+    parser.add_argument("--undriven", action="store_true", help="watch the process of a page that is left alone")
     arguments = parser.parse_args()
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID="63")
     with chromium() as browser:
         for _ in range(arguments.stops):
             print(f"click on stop to zero motors: {1e3 * time_stop(browser):.0f} ms", flush=True)
         if arguments.minutes:
-            long_watch(browser, arguments.minutes)
+            long_watch(browser, arguments.minutes, arguments.undriven)
 
 
 if __name__ == "__main__":
