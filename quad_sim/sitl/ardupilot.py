@@ -37,6 +37,7 @@ class ArduPilotPort(SimulatorPort):
     def exchange(self, truth: Odometry, imu: Imu) -> Sequence[float]:
         if not (self.in_lockstep or self._read(0.0)):
             return ()
+        self.in_lockstep = True  # Or a repeat of its first frame would pass for the second.
         state = {
             "imu": {"gyro": swap_body(imu.gyro), "accel_body": swap_body(imu.accel)},
             "position": swap_world(truth.position),

@@ -13,6 +13,7 @@ pytest.importorskip("pymavlink")
 
 from ics_common.errors import InputError
 from ics_common.mavlink.wire import Wire
+from ics_common.signals import Imu
 from ics_tools.flight.setup import load_setup
 from ics_tools.launching.plan import make_plan
 from quad_sim.simulator import Simulator
@@ -115,6 +116,16 @@ def test_px4_gets_a_compass_and_a_barometer_that_are_not_stuck():
         slow = [each["sample"] for each in rig.seen if each["sample"].abs_pressure]
         assert len({sample.abs_pressure for sample in slow}) > 5
         assert slow[-1].ymag < -0.2 and slow[-1].zmag > 0.4  # It faces east, so north is on its left.
+
+
+def test_a_repeat_of_ardupilots_first_frame_is_not_its_second():
+    setup = load_setup("hover", vehicle="x500_ardupilot")
+    port = ardupilot.ArduPilotPort(setup.vehicle, 1 / ardupilot.LEAST_FRAME_RATE_HZ, free_port(socket.SOCK_DGRAM))
+    with closing(port), socket.socket(type=socket.SOCK_DGRAM) as firmware:
+        for count, pulse in [(0, 1000), (0, 1000), (1, 1500)]:
+            firmware.sendto(struct.pack("<2HI16H", 18458, 1200, count, *[pulse] * 16), ("127.0.0.1", port.port))
+        truth = Simulator(setup.vehicle, setup.scenario, 0).truth
+        assert wait_until(lambda: port.exchange(truth, Imu(0.0, (0, 0, 0), (0, 0, 9.81))), "a frame")[0] == 0.5
 
 
 def test_ardupilot_gets_its_place_north_east_and_down():
