@@ -167,18 +167,19 @@ def test_a_descent_without_poses_leans_into_a_wind_that_rises_during_it(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "number",
+    ("number", "outcome"),
     [
-        pytest.param(749, id="the backup pilot takes over at lift-off"),
-        pytest.param(937, id="poses return to a descent that has been sped up"),
-        pytest.param(495, id="a wind rises just as the poses end"),
+        pytest.param(749, "stopped", id="the link slows before lift-off, so the vehicle stays down"),
+        pytest.param(1303, "failsafe", id="the backup pilot takes over at lift-off"),
+        pytest.param(937, "failsafe", id="poses return to a descent that has been sped up"),
+        pytest.param(495, "failsafe", id="a wind rises just as the poses end"),
     ],
 )
-def test_random_faults_that_are_hard_to_land_from(number):
+def test_random_faults_that_are_hard_to_land_from(number, outcome):
     import faults
 
     if number // 10 % 2:
         pytest.importorskip("mujoco")
     case = list(faults.random_cases(number + 1))[number]
     flight, events = faults.begin(case, Namespace(set=[], gains=None, vehicle="qball2", world=None))
-    assert faults.finish(case, flight, events)["outcome"] == "failsafe"
+    assert faults.finish(case, flight, events)["outcome"] == outcome
